@@ -1,0 +1,145 @@
+"""The node's rules, as docs/node.md numbers them. The caller brings the time."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple, Protocol
+
+from firmware_sim.wire import ARRIVAL, CALL, DROP, EXPIRED, FULL, MOVED, POLL, TX, Event, Params
+
+DELIVERED = "delivered"
+FIRMWARE_DEFAULT = Params(version=0, w=0.0, theta=64)
+
+
+class Rules(NamedTuple):
+    """What the firmware fixes. Zero means no limit per poll, and no expiry."""
+
+    per_poll: int = 0
+    retries: int = 3
+    airtime: float = 0.0
+    ttl: float = 0.0
+
+
+@dataclass(slots=True)
+class Message:
+    arrived: float
+    leaves_at: float
+    """When it goes unsent, for the reason `why`."""
+    why: str
+
+
+class Board(Protocol):
+    """The hardware around the rules."""
+
+    def record(self, event: Event) -> None: ...
+
+    def transmit(self) -> bool:
+        """End an attempt, and say whether it got through."""
+
+    def release(self, message: Message, fate: str, now: float) -> None:
+        """A message is gone: delivered, or dropped for one of the wire format's reasons."""
+
+
+class Node:
+    def __init__(self, board: Board, rules: Rules, params: Params = FIRMWARE_DEFAULT) -> None:
+        self.params = params
+        self.buffer: deque[Message] = deque()
+        self.calling_since: float | None = None
+        self.seconds_calling = 0.0
+        self._board = board
+        self._rules = rules
+        self._timer_end = inf
+        self._attempt_end = inf
+        self._next_leave = inf
+        self._sent = 0
+        self._failures = 0
+
+    @property
+    def in_visit(self) -> bool:
+        return self._attempt_end < inf
+
+    @property
+    def deadline(self) -> float:
+        """When `advance` next has something to do. Nothing leaves while an attempt is on the air."""
+        return self._attempt_end if self._attempt_end < inf else min(self._timer_end, self._next_leave)
+
+    def advance(self, now: float) -> None:
+        while (due := self.deadline) <= now:
+            if due == self._attempt_end:
+                self._end_attempt(due)
+            elif due == self._next_leave:
+                self._drop_overdue(due)
+            else:
+                self._end_timer(due)
+
+    def offer(self, now: float, moves_at: float = inf) -> None:
+        """A message arrives. If it is still here at `moves_at`, it moves to another gateway."""
+        self.advance(now)
+        self._board.record(Event(now, ARRIVAL))
+        expires_at = now + self._rules.ttl if self._rules.ttl else inf
+        message = Message(now, min(expires_at, moves_at), MOVED if moves_at < expires_at else EXPIRED)
+        if len(self.buffer) >= self.params.theta:
+            self._drop(message, FULL, now)
+            return
+        if not self.buffer:
+            self._timer_end = now + self.params.w
+        self.buffer.append(message)
+        self._next_leave = min(self._next_leave, message.leaves_at)
+        self.advance(now)
+
+    def poll(self, now: float, n: int | None = None, overheard: bool = False) -> None:
+        """A receiver polls. With `overheard`, the node reports it even if it is not calling."""
+        self.advance(now)
+        if overheard or self.calling_since is not None:
+            self._board.record(Event(now, POLL, n=n))
+        if self.calling_since is not None:
+            self._stop_calling(now)
+            self._sent = self._failures = 0
+            self._attempt_end = now + self._rules.airtime
+            self.advance(now)
+
+    def apply(self, params: Params) -> None:
+        if params.version > self.params.version:
+            self.params = params
+
+    def _end_timer(self, now: float) -> None:
+        self._timer_end = inf
+        self.calling_since = now
+        self._board.record(Event(now, CALL))
+
+    def _stop_calling(self, now: float) -> None:
+        if self.calling_since is not None:
+            self.seconds_calling += now - self.calling_since
+            self.calling_since = None
+
+    def _end_attempt(self, now: float) -> None:
+        delivered = self._board.transmit()
+        self._board.record(Event(now, TX, ok=delivered))
+        if delivered:
+            self._sent += 1
+            self._failures = 0
+            self._board.release(self.buffer.popleft(), DELIVERED, now)
+        else:
+            self._failures += 1
+        over = self._failures > self._rules.retries or 0 < self._rules.per_poll <= self._sent
+        if self._next_leave <= now:
+            self._drop_overdue(now)
+        self._attempt_end = now + self._rules.airtime if self.buffer and not over else inf
+        if self.buffer and over:
+            self.calling_since = now
+
+    def _drop_overdue(self, now: float) -> None:
+        if self.buffer and self.buffer[0].leaves_at <= now:
+            self._failures = 0
+        overdue = [message for message in self.buffer if message.leaves_at <= now]
+        self.buffer = deque(message for message in self.buffer if message.leaves_at > now)
+        self._next_leave = min((message.leaves_at for message in self.buffer), default=inf)
+        for message in overdue:
+            self._drop(message, message.why, now)
+        if not self.buffer:
+            self._timer_end = inf
+            self._stop_calling(now)
+
+    def _drop(self, message: Message, why: str, now: float) -> None:
+        self._board.record(Event(now, DROP, why=why))
+        self._board.release(message, why, now)

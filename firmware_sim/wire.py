@@ -1,0 +1,107 @@
+"""Wire format 1: the messages, and their JSON form."""
+
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+COUNTER_WRAP = 2**32
+MAX_PAYLOAD_BYTES = 1 << 20
+MAX_THETA = 65_535
+MAX_W = 1e7
+# Beyond this, a float cannot tell milliseconds apart.
+MAX_TIME = 1e12
+
+ARRIVAL, DROP, CALL, POLL, TX = EVENT_KINDS = ("arrival", "drop", "call", "poll", "tx")
+FULL, EXPIRED, MOVED = DROP_REASONS = ("full", "expired", "moved")
+
+Counter = Annotated[int, Meta(ge=0, lt=COUNTER_WRAP)]
+Time = Annotated[float, Meta(ge=-MAX_TIME, le=MAX_TIME)]
+Name = Annotated[str, Meta(min_length=1, max_length=256)]
+
+
+class WireError(ValueError):
+    """Input that cannot be used. `reason` is a short fixed word to count it under."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class Params(Struct, frozen=True, gc=False):
+    version: Counter
+    w: Annotated[float, Meta(ge=0, le=MAX_W)]
+    theta: Annotated[int, Meta(ge=1, le=MAX_THETA)]
+
+
+class Event(Struct, omit_defaults=True, gc=False):
+    t: Time
+    e: str
+    why: str | None = None
+    ok: bool | None = None
+    n: Counter | None = None
+
+
+class Report(Struct, omit_defaults=True, gc=False):
+    boot: int
+    seq: Counter
+    params: Params
+    events: list[Event]
+    receiver: Name | None = None
+
+
+class PollReport(Struct, gc=False):
+    """A receiver's polls number `first`, `first` + 1, …, on its own clock."""
+
+    boot: int
+    first: Counter
+    t: list[Time]
+
+
+class Push(NamedTuple):
+    node: str
+    params: Params
+
+
+Message = TypeVar("Message")
+
+encode = msgspec.json.Encoder().encode
+
+
+def decode(payload: bytes, kind: type[Message]) -> Message:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise WireError("too_large", f"{len(payload):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}")
+    try:
+        return msgspec.json.decode(payload, type=kind)
+    except msgspec.ValidationError as error:
+        raise WireError("invalid", str(error)) from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise WireError("malformed", f"not JSON: {error}") from None
+    except RecursionError:
+        raise WireError("malformed", "the JSON is nested too deeply") from None
+
+
+def decode_report(payload: bytes) -> Report:
+    try:
+        return decode(payload, Report)
+    except WireError as error:
+        if error.reason != "invalid" or "$.events[" not in str(error):
+            raise
+    return _decode_without_unknown_events(payload)
+
+
+def _decode_without_unknown_events(payload: bytes) -> Report:
+    """An event of an unknown kind may have any shape, so it must not fail the report."""
+    document = decode(payload, dict[str, Any])
+    if isinstance(document["events"], list):
+        document["events"] = [_blank_if_unknown(event) for event in document["events"]]
+    try:
+        return msgspec.convert(document, Report)
+    except msgspec.ValidationError as error:
+        raise WireError("invalid", str(error)) from None
+
+
+def _blank_if_unknown(event: Any) -> Any:
+    # Blanked rather than removed, so that an error gives the index that the sender used.
+    kind = event.get("e") if isinstance(event, dict) else None
+    return {"t": 0, "e": kind} if isinstance(kind, str) and kind not in EVENT_KINDS else event
