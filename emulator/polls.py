@@ -1,0 +1,84 @@
+"""When a receiver polls.
+
+Time is cut into blocks, each drawn from its own seed. So a long silence is skipped at no cost, and
+the polls are the same whatever the nodes do.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from emulator.traffic import Times
+
+_POLLS_PER_BLOCK = 4096
+
+
+class Polling(Protocol):
+    @property
+    def interval(self) -> float:
+        """Mean seconds between polls."""
+
+    def block(self, rng: np.random.Generator, count: int) -> Times:
+        """Ascending times from 0 to `count`, in units of the interval."""
+
+
+@dataclass(frozen=True)
+class PoissonPolls:
+    interval: float
+
+    def block(self, rng: np.random.Generator, count: int) -> Times:
+        return count * np.sort(rng.random(rng.poisson(count)))
+
+
+@dataclass(frozen=True)
+class ErlangPolls:
+    """Each `stages`-th event of a Poisson process: between memoryless and periodic."""
+
+    interval: float
+    stages: int
+
+    def block(self, rng: np.random.Generator, count: int) -> Times:
+        events = count * np.sort(rng.random(rng.poisson(count * self.stages)))
+        return events[rng.integers(self.stages) :: self.stages]
+
+
+@dataclass(frozen=True)
+class PeriodicPolls:
+    interval: float
+    jitter: float = 0.0
+    """The standard deviation, in seconds, of each poll about its place on the grid."""
+
+    def block(self, rng: np.random.Generator, count: int) -> Times:
+        offsets = rng.normal(0.0, self.jitter / self.interval, count).clip(-0.499, 0.499)
+        return np.arange(count) + 0.5 + offsets
+
+
+class PollTimes:
+    """One seeded course of a receiver's polls."""
+
+    def __init__(self, polling: Polling, rng: np.random.Generator) -> None:
+        self._polling = polling
+        self._seed = int(rng.integers(2**63))
+        self._span = polling.interval * _POLLS_PER_BLOCK
+        self._index = -1
+        self._times: list[float] = []
+
+    def first_from(self, time: float) -> float:
+        index = int(time // self._span)
+        while True:
+            if index != self._index:
+                self._index, self._times = index, self._block(index).tolist()
+            position = bisect_left(self._times, time)
+            if position < len(self._times):
+                return self._times[position]
+            index += 1
+
+    def until(self, time: float) -> Times:
+        """All polls to `time`, and some beyond."""
+        return np.concatenate([self._block(index) for index in range(int(time // self._span) + 2)])
+
+    def _block(self, index: int) -> Times:
+        offsets = self._polling.block(np.random.default_rng([self._seed, index]), _POLLS_PER_BLOCK)
+        return (index * _POLLS_PER_BLOCK + offsets) * self._polling.interval

@@ -1,0 +1,102 @@
+"""When messages arrive. A source yields ascending times, in blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Times = NDArray[np.float64]
+_BLOCK = 1024
+
+
+class Traffic(Protocol):
+    def blocks(self, rng: np.random.Generator) -> Iterator[Times]: ...
+
+
+@dataclass(frozen=True)
+class Poisson:
+    rate: float
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[Times]:
+        now = 0.0
+        while self.rate > 0:
+            block = now + np.cumsum(rng.exponential(1 / self.rate, _BLOCK))
+            now = block[-1]
+            yield block
+
+
+@dataclass(frozen=True)
+class Mmpp:
+    """Poisson at `rates[i]` in state i of a Markov chain that goes from i to j at `switching[i][j]`."""
+
+    rates: Sequence[float]
+    switching: Sequence[Sequence[float]]
+
+    @classmethod
+    def on_off(cls, on_rate: float, on_seconds: float, off_seconds: float, off_rate: float = 0.0) -> "Mmpp":
+        return cls((off_rate, on_rate), ((0.0, 1 / off_seconds), (1 / on_seconds, 0.0)))
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[Times]:
+        switching = np.array(self.switching, dtype=float)
+        np.fill_diagonal(switching, 0.0)
+        leaving = switching.sum(axis=1)
+        next_state = np.cumsum(switching, axis=1) / leaving[:, None]
+        state = int(rng.choice(len(leaving), p=_stationary(switching)))
+        now = 0.0
+        while any(self.rates):
+            stay = rng.exponential(1 / leaving[state])
+            yield now + stay * np.sort(rng.random(rng.poisson(self.rates[state] * stay)))
+            now += stay
+            state = int(next_state[state].searchsorted(rng.random(), side="right"))
+
+
+def _stationary(switching: Times) -> Times:
+    balance = np.vstack([(switching - np.diag(switching.sum(axis=1))).T, np.ones(len(switching))])
+    shares = np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0].clip(0)
+    return np.asarray(shares / shares.sum())
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Given times. Each is spread over `resolution`, or whole-second stamps would lock to the polls."""
+
+    times: Sequence[float] | Times
+    resolution: float = 0.0
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[Times]:
+        yield np.sort(np.asarray(self.times, dtype=float) + self.resolution * rng.random(len(self.times)))
+
+
+@dataclass(frozen=True)
+class Changing:
+    """`before` until the time `at`, then `after`."""
+
+    before: Traffic
+    at: float
+    after: Traffic
+
+    def blocks(self, rng: np.random.Generator) -> Iterator[Times]:
+        for block in self.before.blocks(rng):
+            yield block[block < self.at]
+            if len(block) and block[-1] >= self.at:
+                break
+        for block in self.after.blocks(rng):
+            yield block + self.at
+
+
+def each_arrival(traffic: Traffic, rng: np.random.Generator) -> Iterator[float]:
+    for block in traffic.blocks(rng):
+        yield from block.tolist()
+
+
+def first_arrivals(traffic: Traffic, rng: np.random.Generator, count: int) -> Times:
+    """The first `count` times, or all of them if there are fewer."""
+    blocks, total = [np.empty(0)], 0
+    for block in traffic.blocks(rng):
+        blocks.append(block)
+        total += len(block)
+        if total >= count:
+            break
+    return np.concatenate(blocks)[:count]
