@@ -1,0 +1,15 @@
+"""What the engine has to say. It has no log of its own: its caller passes these on."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Notice(NamedTuple):
+    about: str
+    """The id of a node, or a topic."""
+    kind: str
+    text: str
+    is_warning: bool = False
+
+
+Notify = Callable[[Notice], None]

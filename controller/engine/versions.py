@@ -1,0 +1,64 @@
+"""What the daemon wants a node to hold, and when to tell it."""
+
+from math import isclose
+
+from firmware_sim.wire import COUNTER_WRAP, MAX_THETA, Params
+
+# In reports without an acknowledgement. The wait doubles up to this.
+_LONGEST_WAIT = 64
+
+
+class Versions:
+    def __init__(self, held: Params) -> None:
+        self.wanted = self.held = held
+        self.largest_theta = MAX_THETA
+        """Less, once the node has shown that its buffer is smaller than a θ that it was sent."""
+        self._ours = False
+        self._reissued = False
+        self._send_now()
+        self._unsent = False
+
+    @property
+    def acknowledged(self) -> bool:
+        return self.held.version >= self.wanted.version
+
+    def want(self, w: float, theta: int) -> None:
+        version = min(max(self.wanted.version, self.held.version) + 1, COUNTER_WRAP - 1)
+        self.wanted, self._ours, self._reissued = Params(version, w, theta), True, False
+        self._send_now()
+
+    def hear(self, held: Params, restarted: bool) -> None:
+        self.held = held
+        if not self.acknowledged:
+            self._reports_to_wait = 0 if restarted else self._reports_to_wait - 1
+        elif held != self.wanted:
+            self._reconcile(held)
+
+    def take_push(self) -> Params | None:
+        """The values to send now, for the first time or again."""
+        if not self._unsent and (self.acknowledged or self._reports_to_wait > 0):
+            return None
+        self._unsent = False
+        self._reports_to_wait, self._wait = self._wait, min(2 * self._wait, _LONGEST_WAIT)
+        return self.wanted
+
+    def _reconcile(self, held: Params) -> None:
+        wanted = self.wanted
+        # Firmware may round W to its ticks.
+        same = held.theta == wanted.theta and isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=0.001)
+        if not self._ours:
+            self.wanted = held
+        elif same:
+            self.wanted = Params(held.version, wanted.w, wanted.theta)
+        elif held.version > wanted.version or not self._reissued:
+            # That version was someone else's, such as an earlier daemon's that the broker retained.
+            self.want(wanted.w, wanted.theta)
+            self._reissued = True
+        else:
+            # It has twice taken our version with other values: these are the nearest that it can hold.
+            if held.theta < wanted.theta:
+                self.largest_theta = held.theta
+            self.wanted = Params(wanted.version, wanted.w, held.theta)
+
+    def _send_now(self) -> None:
+        self._unsent, self._reports_to_wait, self._wait = True, 0, 1

@@ -1,0 +1,142 @@
+"""Everything that is estimated about one node, in bounded memory."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from math import inf
+
+import numpy as np
+
+from controller.estimation import tape
+from controller.estimation.agreement import Agreement
+from controller.estimation.arrays import Floats
+from controller.estimation.grid import make_grid
+from controller.estimation.ledger import Books, Ledger, Stretch
+from controller.estimation.link_fit import LinkFit
+from controller.estimation.poll_source import PollSource, last_poll_number
+from controller.estimation.probes import Probes
+from controller.estimation.receiver_log import ReceiverLog
+from controller.estimation.recent import Recent
+from controller.estimation.slopes import Sample, take_sample
+from controller.estimation.surface import Surface
+from controller.estimation.world import World, draw_leaves
+from controller.node_settings import MAX_TRACKED_THETA, NodeSettings
+from firmware_sim.wire import Params
+
+# Stretches wait for a late receiver, but never for more than this share of all that the node has sent.
+_MOST_WAITING = 4
+_WAITING_SHARE = 0.5
+# The grid is redrawn when the period has shifted this much, or the interval by this factor.
+_PERIOD_SHIFT = 0.01
+_INTERVAL_FACTOR = 3.0
+_MOST_PATIENCE = 32
+
+
+class Estimator:
+    def __init__(self, settings: NodeSettings) -> None:
+        self.settings = settings
+        self.ledger = Ledger(settings)
+        self.polls = PollSource(settings.poll_period)
+        self.link = LinkFit()
+        self.recent = Recent()
+        self.agreement = Agreement()
+        self.surface: Surface | None = None
+        self.saved = np.zeros(3)
+        """Since first seen, against no batching: seconds buffered, seconds calling, messages lost."""
+        self.phantoms_cut = 0
+        self._probes = Probes(settings.alpha, settings.rejection_cost, self._listed(leaving=False))
+        self._waiting: deque[Stretch] = deque()
+        self._held: Params | None = None
+        self._misfits = 0
+        self._patience = 1
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def books(self) -> Books:
+        """The real node's recent totals, up to its latest event."""
+        still_open = np.sum([self.ledger.open_books, *(stretch.books for stretch in self._waiting)], axis=0)
+        return self.recent.books(Books._make(still_open))
+
+    def follow(
+        self, rows: Floats, held: Params, receiver: str | None, receivers: Mapping[str, ReceiverLog]
+    ) -> Iterator[Sample]:
+        for stretch in self.ledger.follow(rows, held, receiver):
+            self.link.add(stretch.link_counts)
+            self._waiting.append(stretch)
+            yield from self.catch_up(receivers)
+
+    def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> Iterator[Sample]:
+        while self._waiting:
+            stretch = self._waiting[0]
+            receiver = receivers.get(stretch.receiver or "")
+            if receiver and self._should_wait(stretch, receiver):
+                return
+            yield self._run(self._waiting.popleft(), receiver)
+
+    def _should_wait(self, stretch: Stretch, receiver: ReceiverLog) -> bool:
+        number = last_poll_number(stretch)
+        if number is None or receiver.has_reached(number) or len(self._waiting) > _MOST_WAITING:
+            return False
+        return sum(waiting.books.offered for waiting in self._waiting) < _WAITING_SHARE * self.ledger.arrivals
+
+    def _run(self, stretch: Stretch, receiver: ReceiverLog | None) -> Sample:
+        books, held, fit = stretch.books, stretch.held, self.polls.fit
+        world = self._world(stretch, receiver)
+        previous, self._held = self._held or held, held
+        steady = not stretch.spliced and (held.w, held.theta) == (previous.w, previous.theta)
+        surface = self._fitting_surface(held, leaving=bool(np.isfinite(world.leaves_at).any()))
+        sample = take_sample(stretch, steady, world, fit, self._probes, self.settings)
+        tally, unbatched = surface.run(world, fit), surface.grid.unbatched
+        if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
+            self.recent.forget()
+        self.recent.add(books, sample.slope_w, sample.messages)
+        self.recent.follow_change(previous, held, fit.interval)
+        self.phantoms_cut += sample.phantoms_cut
+        if steady:
+            self.agreement.add(books.total_cost(self.settings), sample.twin_cost, sample.messages)
+        if not stretch.spliced:
+            self.saved += (tally.buffered[unbatched], tally.calling[unbatched], tally.lost[unbatched])
+            self.saved -= (books.buffered, books.calling, books.lost)
+        return sample
+
+    def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> World:
+        settings, books = self.settings, self.recent.books(stretch.books)
+        arrivals = stretch.entries["time"][stretch.entries["kind"] == tape.ARRIVAL]
+        seconds = books.buffered or inf
+        expiry_rate = 0.0 if settings.ttl else books.expired / seconds
+        leaves_at, expires = draw_leaves(arrivals, settings.ttl, expiry_rate, books.moved / seconds)
+        polls = self.polls.schedule(stretch, receiver)
+        rules = settings.per_poll, settings.retries, settings.airtime, settings.max_delay or inf
+        return World(arrivals, leaves_at, expires, polls, self.link.chances(), *rules)
+
+    def _fitting_surface(self, held: Params, leaving: bool) -> Surface:
+        settings, fit = self.settings, self.polls.fit
+        listed = max(self._listed(leaving), self._probes.capacity)
+        if listed != self._probes.capacity:
+            self._probes, self.surface = Probes(settings.alpha, settings.rejection_cost, listed), None
+        if self.surface is None or self._has_outgrown(self.surface):
+            grid = make_grid(settings, fit.interval, bool(fit.period), held.w, held.theta)
+            self.surface = Surface(settings, grid, listed)
+        return self.surface
+
+    def _has_outgrown(self, surface: Surface) -> bool:
+        """A new grid starts from nothing, so each one must be asked for longer than the last."""
+        grid, fit = surface.grid, self.polls.fit
+        ratio = fit.interval / grid.interval
+        if fit.period:
+            fits = grid.periodic and abs(ratio - 1) < _PERIOD_SHIFT
+        else:
+            fits = 1 / _INTERVAL_FACTOR < ratio < _INTERVAL_FACTOR
+        self._misfits = 0 if fits else self._misfits + 1
+        if self._misfits < self._patience:
+            return False
+        self._misfits, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
+        return True
+
+    def _listed(self, leaving: bool) -> int:
+        """How many of its messages a shadow must list; 0 if counting them will do."""
+        settings = self.settings
+        needed = leaving or settings.ttl or settings.max_delay
+        return min(settings.theta_max + 1, MAX_TRACKED_THETA) if needed else 0

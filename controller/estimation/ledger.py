@@ -1,0 +1,111 @@
+"""Cuts one node's events into stretches. Where a stretch ends depends on the events, not on the reports."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimation import ledger_kernel, tape
+from controller.estimation.arrays import Floats, Records
+from controller.node_settings import NodeSettings
+from firmware_sim.wire import Params
+
+# Stretches start short, for an early first estimate, and grow to spread the work of each.
+_SHORTEST_STRETCH = 6
+_LONGEST_STRETCH = 100
+_GROWTH = 0.125
+# Enough to recognise a period before the first shadow runs.
+_FIRST_POLLS = 6
+
+
+class Books(NamedTuple):
+    """The real node's totals, in the order of the kernel's columns."""
+
+    offered: float
+    buffered: float
+    calling: float
+    full: float
+    expired: float
+    moved: float
+    overflows: float
+    """Busy periods in which the buffer overflowed."""
+    overflow_seconds: float
+    """From the first overflow to the end of each."""
+
+    @property
+    def lost(self) -> float:
+        return self.full + self.expired
+
+    def total_cost(self, settings: NodeSettings) -> float:
+        return self.buffered + settings.alpha * self.calling + settings.rejection_cost * self.lost
+
+
+class Stretch(NamedTuple):
+    entries: Records
+    end: float
+    books: Books
+    link_counts: Floats
+    held: Params
+    receiver: str | None
+    spliced: bool
+    """Whether the books cover events that the tape had to leave out."""
+
+
+class Ledger:
+    def __init__(self, settings: NodeSettings) -> None:
+        self._states = np.zeros(1, ledger_kernel.STATE)
+        self._state = state = self._states[0]
+        self._tape = np.zeros(tape.CAPACITY, tape.ENTRY)
+        self._held: Params | None = None
+        self._latest = -inf
+        self._longest = min(_LONGEST_STRETCH, settings.gradient_window)
+        state["per_poll"], state["retries"] = settings.per_poll, settings.retries
+        state["airtime"] = settings.airtime
+        state["wanted_arrivals"], state["wanted_polls"] = _SHORTEST_STRETCH, _FIRST_POLLS
+        state["on_trial"] = state["last_ok"] = True
+
+    @property
+    def arrivals(self) -> int:
+        return int(self._state["arrivals"])
+
+    @property
+    def open_books(self) -> Books:
+        """The totals since the last stretch."""
+        return Books(*self._state["sums"][0].tolist())
+
+    @property
+    def open_link_counts(self) -> Floats:
+        return np.array(self._state["link"])
+
+    def lose_track(self) -> None:
+        ledger_kernel.lose_track(self._state)
+
+    def follow(self, rows: Floats, held: Params, receiver: str | None) -> Iterator[Stretch]:
+        self._hold(held)
+        if not len(rows):
+            return
+        if rows[0, 0] < self._latest:
+            self.lose_track()
+        self._latest = rows[-1, 0]
+        row = 0
+        while (row := ledger_kernel.follow(self._states, self._tape, rows, row)) >= 0:
+            yield self._cut(held, receiver)
+
+    def _hold(self, held: Params) -> None:
+        state = self._state
+        state["w_changed"] = self._held is not None and held.w != self._held.w
+        if held != self._held:
+            self._held, state["w"], state["theta"] = held, held.w, held.theta
+
+    def _cut(self, held: Params, receiver: str | None) -> Stretch:
+        state = self._state
+        entries = self._tape[: state["tape_length"]].copy()
+        end, spliced = float(state["tape_time"]), bool(state["spliced"])
+        stretch = Stretch(entries, end, self.open_books, self.open_link_counts, held, receiver, spliced)
+        tape.clear(state)
+        state["sums"] = state["link"] = 0
+        state["timer_entry"] = -1
+        state["wanted_polls"] = 1
+        state["wanted_arrivals"] = min(max(_SHORTEST_STRETCH, _GROWTH * self.arrivals), self._longest)
+        return stretch

@@ -1,0 +1,201 @@
+"""Follows the real node through its events: its cost, the IPA sum and its link's outcomes.
+
+At first, and after missing reports, the buffer's contents are unknown. The ledger then follows on
+trial, as if the buffer had been empty, and keeps what it counted only if the events bear that out.
+"""
+
+import numpy as np
+
+from controller.estimation import events as event
+from controller.estimation import tape as taping
+from controller.estimation.arrays import Floats, Record, Records
+from firmware_sim.jit import inner_kernel
+
+IDLE, WAITING, CALLING, VISITED = range(4)
+OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)
+SUM_COUNT = 8
+# Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
+_TIMER_SLACK = 0.02
+
+STATE = np.dtype(
+    [
+        *taping.FIELDS,
+        *[(name, "f8") for name in ("w", "airtime", "clock", "timer_start", "call_start", "last_tx")],
+        *[(name, "i8") for name in ("theta", "per_poll", "retries", "wanted_arrivals", "wanted_polls")],
+        *[(name, "i8") for name in ("phase", "queued", "sent", "failures", "attempts", "timer_entry")],
+        *[(name, "?") for name in ("on_trial", "seen_tx", "arrived_since_tx", "last_ok", "w_changed")],
+        ("arrivals", "i8"),
+        ("first_overflow", "f8"),
+        ("overflowed", "?"),
+        ("sums", "f8", (2, SUM_COUNT)),  # kept, and on trial
+        ("link", "f8", (2, 2, 2)),  # [first of its visit][the one before got through][this one did]
+    ],
+    align=True,
+)
+
+
+@inner_kernel
+def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
+    """Take rows from `start`. Where a stretch ends, stop and return the next row; else return −1."""
+    state: Record = states[0]
+    for row in range(start, len(rows)):
+        time, kind = rows[row, 0], int(rows[row, 1])
+        _count(state, BUFFERED, state.queued * (time - state.clock))
+        state.clock = time
+        if kind == event.ARRIVAL:
+            _arrive(state, tape)
+        elif kind == event.POLL:
+            _poll(state, tape, rows[row, 2])
+        elif kind == event.CALL:
+            _call(state, tape)
+        elif kind == event.FULL:
+            _overflow(state)
+        elif kind in (event.EXPIRED, event.MOVED):
+            _leave(state, tape, kind)
+        else:
+            _attempt(state, kind == event.DELIVERED)
+        if state.rolling and _stretch_ends(state, tape, kind == event.POLL):
+            return row + 1
+    return -1
+
+
+@inner_kernel
+def lose_track(state: Record) -> None:
+    taping.pause(state)
+    state.on_trial = True
+    state.seen_tx = state.overflowed = False
+    state.phase, state.queued = IDLE, 0
+    state.sums[1, :] = 0.0
+
+
+@inner_kernel
+def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
+    if taping.is_full(state):
+        if _stop_calling(state, tape):
+            taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
+            state.phase, state.call_start = CALLING, state.clock
+        return True
+    long_enough = state.tape_arrivals >= state.wanted_arrivals and state.tape_polls >= state.wanted_polls
+    return at_poll and (long_enough or taping.is_nearly_full(state))
+
+
+@inner_kernel
+def _arrive(state: Record, tape: Records) -> None:
+    if state.queued == 0:
+        state.phase, state.timer_start = WAITING, state.clock
+        state.timer_entry = state.tape_length if state.rolling else -1
+    state.queued += 1
+    state.arrivals += 1
+    state.arrived_since_tx = True
+    _count(state, OFFERED, 1.0)
+    taping.append(state, tape, taping.ARRIVAL, state.clock, state.w)
+
+
+@inner_kernel
+def _call(state: Record, tape: Records) -> None:
+    if state.phase != WAITING:
+        # Some firmware also marks a repeated call. Any other means that our count is wrong.
+        if not state.on_trial and (state.phase == IDLE or state.arrived_since_tx):
+            lose_track(state)
+        return
+    timer = state.clock - state.timer_start
+    if state.on_trial:
+        if not state.seen_tx and abs(timer - state.w) > _TIMER_SLACK * (1 + state.w):
+            lose_track(state)
+            return
+        _end_trial(state, True)
+    elif state.w_changed and state.timer_entry >= 0:
+        # The report does not say when its new W arrived, but each timer shows which W it used.
+        entry: Record = tape[state.timer_entry]
+        entry.value = timer
+    state.phase, state.call_start = CALLING, state.clock
+
+
+@inner_kernel
+def _poll(state: Record, tape: Records, number: float) -> None:
+    if state.on_trial:
+        return
+    caught = _stop_calling(state, tape)
+    taping.append_poll(state, tape, taping.CAUGHT if caught else taping.OVERHEARD, state.clock, number)
+    if caught:
+        state.phase, state.last_tx = VISITED, state.clock
+        state.sent = state.failures = state.attempts = 0
+
+
+@inner_kernel
+def _stop_calling(state: Record, tape: Records) -> bool:
+    """If the node has been calling, book that time."""
+    if state.phase == VISITED:
+        # No event marks the end of a visit. It is over by the rules, or by the silence since.
+        by_rules = state.failures > state.retries or 0 < state.per_poll <= state.sent
+        if not by_rules and state.clock - state.last_tx <= 1.5 * state.airtime:
+            return False
+        state.call_start = state.last_tx
+    elif state.phase != CALLING:
+        return False
+    _count(state, CALLED, state.clock - state.call_start)
+    taping.append(state, tape, taping.WATCH, state.call_start, 0.0)
+    return True
+
+
+@inner_kernel
+def _attempt(state: Record, delivered: bool) -> None:
+    if state.on_trial or state.queued == 0:
+        lose_track(state)
+        state.seen_tx, state.last_ok = True, delivered
+        return
+    state.link[int(state.attempts == 0), int(state.last_ok), int(delivered)] += 1
+    state.phase, state.last_tx, state.last_ok = VISITED, state.clock, delivered
+    state.arrived_since_tx = False
+    state.attempts += 1
+    state.sent += delivered
+    state.failures = 0 if delivered else state.failures + 1
+    if delivered:
+        _remove_one(state)
+
+
+@inner_kernel
+def _overflow(state: Record) -> None:
+    if state.on_trial and state.seen_tx and state.queued <= state.theta:
+        # Full with fewer than θ new messages: the last visit left some, so the node is calling.
+        _end_trial(state, False)
+        state.phase, state.call_start, state.queued = CALLING, state.clock, state.theta
+    elif state.queued > 0:
+        _count(state, FULL, 1.0)
+        if not state.overflowed:
+            state.overflowed, state.first_overflow = True, state.clock
+        _remove_one(state)
+
+
+@inner_kernel
+def _leave(state: Record, tape: Records, kind: int) -> None:
+    if state.queued == 0:
+        lose_track(state)
+        return
+    _count(state, EXPIRED if kind == event.EXPIRED else MOVED, 1.0)
+    if state.queued == 1 and _stop_calling(state, tape):
+        taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
+    _remove_one(state)
+
+
+@inner_kernel
+def _remove_one(state: Record) -> None:
+    state.queued -= 1
+    if state.queued == 0:
+        state.phase = IDLE
+        if state.overflowed:
+            state.overflowed = False
+            _count(state, OVERFLOWS, 1.0)
+            _count(state, OVERFLOW_SECONDS, state.clock - state.first_overflow)
+
+
+@inner_kernel
+def _end_trial(state: Record, keep: bool) -> None:
+    state.on_trial = False
+    for column in range(SUM_COUNT):
+        state.sums[0, column] += keep * state.sums[1, column]
+
+
+@inner_kernel
+def _count(state: Record, column: int, amount: float) -> None:
+    state.sums[int(state.on_trial), column] += amount

@@ -1,0 +1,97 @@
+"""How a node's receiver polls: how often, and whether on a grid or without memory."""
+
+from math import exp, sqrt
+
+import numpy as np
+
+from controller.estimation.arrays import Floats
+from controller.estimation.period import find_period
+
+SHORTEST_INTERVAL = 1e-4
+_MEMORY_POLLS = 2000
+_RECENT = 32
+# Standard errors beyond which a difference is real.
+_CLEAR = 4.0
+_SURPRISE = 6.0
+
+
+class PollFit:
+    def __init__(self, set_period: float | None) -> None:
+        self.period = set_period
+        self._set_period = set_period
+        self._complete = False
+        self._gaps: Floats = np.empty(0)
+        self._waits: Floats = np.empty(0)
+        self._count = self._seconds = self._squares = 0.0
+
+    @property
+    def interval(self) -> float:
+        """Mean seconds between polls."""
+        return self.period or max(self._seconds / max(self._count, 1.0), SHORTEST_INTERVAL)
+
+    @property
+    def mean_wait(self) -> float:
+        """From a moment chosen at random to the next poll."""
+        if self.period:
+            return self.period / 2
+        return self.interval * (self._spread / 2 if self._complete and not self.memoryless else 1.0)
+
+    @property
+    def memoryless(self) -> bool:
+        # For exponential times the spread is 2, with a standard error of 2/√n.
+        return not self.period and abs(self._spread - 2) <= _CLEAR * 2 / sqrt(max(self._count, 1.0))
+
+    @property
+    def _spread(self) -> float:
+        return self._squares * self._count / self._seconds**2 if self._seconds else 2.0
+
+    def add_complete(self, gaps: Floats) -> None:
+        """Learn from gaps that hide no poll."""
+        gaps = gaps[gaps >= SHORTEST_INTERVAL / 10]
+        self._add_moments(True, len(gaps), gaps.sum(), gaps @ gaps)
+        self._gaps = _latest(self._gaps, gaps)
+        if len(gaps):
+            usual = _quantile(self._gaps, 0.5)
+            self._find_period(shortest=0.7 * usual, most_jitter=0.2 * usual)
+
+    def add_caught(self, gaps: Floats, waits: Floats, seconds_calling: float) -> None:
+        """Learn from the gaps between caught polls, and from how long each call waited."""
+        self._add_moments(False, len(waits), seconds_calling, waits @ waits)
+        self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
+        self._waits = _latest(self._waits, waits)
+        if len(waits) and len(self._gaps):
+            # No call outlasts a period. And periodic traffic puts even memoryless polls near a
+            # grid, though only to within a wait: a true grid is sharper than that.
+            longest_wait = _quantile(self._waits, 0.75)
+            self._find_period(shortest=0.9 * longest_wait, most_jitter=0.35 * self._waits.mean())
+
+    def _find_period(self, shortest: float, most_jitter: float) -> None:
+        if self._set_period and not self._complete:
+            self.period = self._set_period
+            return
+        shortest = max(shortest, SHORTEST_INTERVAL)
+        self.period = find_period(np.sort(self._gaps), self.period or 0.0, shortest, most_jitter) or None
+
+    def _add_moments(self, complete: bool, count: int, seconds: float, squares: float) -> None:
+        keep = exp(-count / _MEMORY_POLLS)
+        if complete != self._complete:
+            self._complete, self._gaps, keep = complete, np.empty(0), 0.0
+        elif self._rate_has_changed(count, seconds):
+            keep = 0.0
+        self._count = keep * self._count + count
+        self._seconds = keep * self._seconds + float(seconds)
+        self._squares = keep * self._squares + float(squares)
+
+    def _rate_has_changed(self, count: int, seconds: float) -> bool:
+        if min(count, self._count) < 4 or not seconds or not self._seconds:
+            return False
+        shift = np.log(seconds / count * self._count / self._seconds)
+        return bool(abs(shift) > _SURPRISE * sqrt(1 / count + 1 / self._count))
+
+
+def _latest(old: Floats, new: Floats) -> Floats:
+    return np.concatenate((old, new[-_RECENT:]))[-_RECENT:]
+
+
+def _quantile(values: Floats, share: float) -> float:
+    return float(np.sort(values)[int(share * len(values))])

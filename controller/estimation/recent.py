@@ -1,0 +1,43 @@
+"""The real node's cost and slopes over recent traffic, at the parameters that it holds."""
+
+from math import exp
+
+import numpy as np
+
+from controller.estimation.history import MEMORY_MESSAGES
+from controller.estimation.ledger import Books
+from firmware_sim.wire import Params
+
+# What a change of a whole poll interval, or of all of θ, leaves of the past: enough to show a figure.
+_LEAST_MESSAGES = 10.0
+
+
+class Recent:
+    def __init__(self) -> None:
+        self._books = np.zeros(len(Books._fields))
+        self._slope_total = self._slope_messages = 0.0
+
+    @property
+    def slope_w(self) -> float | None:
+        return self._slope_total / self._slope_messages if self._slope_messages else None
+
+    def books(self, still_open: Books) -> Books:
+        return Books._make((self._books + still_open).tolist())
+
+    def add(self, books: Books, slope_total: float, slope_messages: int) -> None:
+        keep = exp(-books.offered / MEMORY_MESSAGES)
+        self._books = keep * self._books + books
+        self._slope_total = keep * self._slope_total + slope_total
+        self._slope_messages = keep * self._slope_messages + slope_messages
+
+    def follow_change(self, old: Params, new: Params, interval: float) -> None:
+        """The further the parameters moved, the less the past says about them."""
+        distance = abs(new.w - old.w) / interval + abs(new.theta - old.theta) / max(new.theta, old.theta)
+        if distance:
+            self.forget(_LEAST_MESSAGES / min(distance, 1.0) ** 2)
+
+    def forget(self, down_to: float = _LEAST_MESSAGES) -> None:
+        keep = down_to / max(self._books[0], down_to)
+        self._books *= keep
+        self._slope_total *= keep
+        self._slope_messages *= keep

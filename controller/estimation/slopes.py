@@ -1,0 +1,63 @@
+"""What one stretch says about the cost near the node's own parameters."""
+
+from typing import NamedTuple
+
+from controller.estimation import probes, tape
+from controller.estimation.ledger import Books, Stretch
+from controller.estimation.poll_fit import PollFit
+from controller.estimation.world import World
+from controller.node_settings import NodeSettings
+from firmware_sim.wire import Params
+
+# The pair of probes, as shares of a poll interval: well inside a valley, but wide enough to be heard.
+_PERIODIC_STEP = 1 / 20
+_SMOOTH_STEP = 1 / 8
+
+
+class Sample(NamedTuple):
+    """Sums over the stretch; divide by `messages`."""
+
+    messages: int
+    held: Params
+    steady: bool
+    """Whether the node held the same parameters throughout, and every event was seen."""
+    slope_w: float
+    slope_theta: float
+    overflows: float
+    twin_cost: float
+    w_step: float
+    w_costs: tuple[float, float]
+    """What W − `w_step` and W + `w_step` cost beyond the twin."""
+    theta_costs: tuple[float, float]
+    """The same for θ − 1 and θ + 1."""
+    phantoms_cut: int
+
+
+def ipa_total(books: Books, rejection_cost: float) -> float:
+    return books.overflow_seconds - rejection_cost * books.overflows
+
+
+def take_sample(
+    stretch: Stretch, steady: bool, world: World, polls: PollFit, near: probes.Probes, settings: NodeSettings
+) -> Sample:
+    arrivals = stretch.entries[stretch.entries["kind"] == tape.ARRIVAL]
+    step = polls.interval * (_PERIODIC_STEP if polls.period else _SMOOTH_STEP)
+    probed = near.run(world, arrivals["value"].copy(), arrivals["theta"].astype(float), step)
+    twin, lower_w, higher_w, lower_theta, higher_theta = probed.costs
+    if polls.memoryless:
+        slope_w = -settings.alpha * probed.timers - probed.phantom_cost / polls.interval
+    else:
+        slope_w = (higher_w - lower_w) / (step + min(step, stretch.held.w))
+    return Sample(
+        messages=len(arrivals),
+        held=stretch.held,
+        steady=steady,
+        slope_w=slope_w,
+        slope_theta=ipa_total(stretch.books, settings.rejection_cost),
+        overflows=stretch.books.overflows,
+        twin_cost=twin,
+        w_step=step,
+        w_costs=(lower_w - twin, higher_w - twin),
+        theta_costs=(lower_theta - twin, higher_theta - twin),
+        phantoms_cut=probed.phantoms_cut,
+    )

@@ -1,0 +1,1 @@
+"""Ways of choosing W and θ from the estimates. No I/O and no clock."""

@@ -1,0 +1,24 @@
+"""What a policy is, and what it says."""
+
+from typing import NamedTuple, Protocol
+
+from controller.estimation.slopes import Sample
+
+
+class Advice(NamedTuple):
+    w: float
+    theta: int
+    reason: str
+
+
+class Policy(Protocol):
+    @property
+    def settled(self) -> bool: ...
+
+    def advise(self, sample: Sample, w: float, theta: int, largest_theta: int) -> Advice | None:
+        """After each stretch. `w` and `theta` are wanted so far; the node can hold `largest_theta`."""
+
+
+def holds(sample: Sample, w: float, theta: int) -> bool:
+    """Firmware rounds W to its ticks, so near is enough."""
+    return sample.held.theta == theta and abs(sample.held.w - w) <= sample.w_step / 2

@@ -1,0 +1,94 @@
+"""Follows the best shadow, once its gain is clear of the noise."""
+
+import numpy as np
+
+from controller.estimation.arrays import Flags
+from controller.estimation.estimator import Estimator
+from controller.estimation.grid import Grid
+from controller.estimation.mean import widened
+from controller.estimation.slopes import Sample
+from controller.estimation.surface import Comparison, Surface
+from controller.policies import limits
+from controller.policies.advice import Advice, holds
+from controller.policies.refine import Refiner
+
+# Standard errors of gain for a move. The node's own values get the benefit of the doubt, since some
+# shadow of hundreds always looks good by luck. Values that we chose were themselves picked by luck.
+_FIRST_SCORE = 3.0
+_LATER_SCORE = 1.0
+_LEAST_ROWS = 3
+# A smaller gain is not worth a push.
+_LEAST_GAIN = 0.002
+# Standard errors inside its limits that a shadow must be to be chosen, and to be kept.
+_CHOOSING_MARGIN = 2.0
+_KEEPING_MARGIN = 0.5
+# Where no shadow meets the limits, one must come this much nearer to be worth a move.
+_NEARER = 0.8
+_SETTLED_MESSAGES = 500
+
+
+class AutoPolicy:
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._grid: Grid | None = None
+        self._shadow = 0
+        self._values: tuple[float, int] | None = None
+        self._has_moved = False
+        self._messages_since_move = 0
+        self._refiner = Refiner()
+
+    @property
+    def settled(self) -> bool:
+        return self._messages_since_move >= _SETTLED_MESSAGES and not self._estimator.agreement.disagrees
+
+    def advise(self, sample: Sample, w: float, theta: int, largest_theta: int) -> Advice | None:
+        surface = self._estimator.surface
+        assert surface is not None
+        self._stand_at(surface.grid, w, theta)
+        self._messages_since_move += sample.messages
+        if sample.steady and holds(sample, w, theta):
+            self._refiner.add(sample)
+        if surface.history.rows < _LEAST_ROWS or self._estimator.agreement.in_doubt:
+            return None
+        advice = self._choose(surface, sample, w, theta, largest_theta)
+        if advice:
+            self._values, self._refiner, self._messages_since_move = (advice.w, advice.theta), Refiner(), 0
+        return advice
+
+    def _stand_at(self, grid: Grid, w: float, theta: int) -> None:
+        if grid is not self._grid or (w, theta) != self._values:
+            self._grid, self._values, self._shadow = grid, (w, theta), grid.nearest(w, theta)
+            self._refiner = Refiner()
+
+    def _choose(self, surface: Surface, sample: Sample, w: float, theta: int, largest: int) -> Advice | None:
+        settings, grid = self._estimator.settings, surface.grid
+        comparison = surface.compare(self._shadow, self._estimator.polls.fit.interval)
+        allowed = limits.within_bounds(grid, settings, largest)
+        if settings.max_delay is not None or settings.max_loss is not None:
+            strain = np.where(allowed, limits.strain(surface, settings, _CHOOSING_MARGIN), np.inf)
+            allowed &= strain <= max(strain.min(), 1.0)
+            if limits.strain(surface, settings, _KEEPING_MARGIN)[self._shadow] > 1:
+                if strain.min() <= 1:
+                    return self._move(grid, comparison, allowed, "to keep within max_delay and max_loss")
+                if strain.min() < _NEARER * strain[self._shadow]:
+                    return self._move(grid, comparison, allowed, "nothing meets the limits; this is nearest")
+                return None
+        score = widened(_LATER_SCORE if self._has_moved else _FIRST_SCORE, surface.history.rows)
+        clear = allowed & (
+            comparison.gains > np.maximum(score * comparison.errors, _LEAST_GAIN * comparison.cost)
+        )
+        if clear.any():
+            return self._move(grid, comparison, clear, f"over {surface.history.messages:,.0f} messages")
+        return self._refiner.advise(w, theta, sample.w_step, comparison.cost, grid, self._shadow, allowed)
+
+    def _move(self, grid: Grid, comparison: Comparison, among: Flags, why: str) -> Advice:
+        gains = np.where(among, comparison.gains, -np.inf)
+        # Of equals take the largest θ, which the first rare burst will need, and then the shortest W.
+        equals = np.flatnonzero(gains >= gains.max() - 1e-6 * comparison.cost)
+        best = int(equals[(equals // len(grid.w)).argmax()])
+        self._shadow, self._has_moved = best, True
+        gain, error = comparison.gains[best], comparison.errors[best]
+        change = f"{abs(gain):.3g} ± {error:.2g} {'less' if gain >= 0 else 'more'}"
+        return Advice(
+            *grid.values(best), f"{why}: a message costs {change} than the former {comparison.cost:.3g}"
+        )

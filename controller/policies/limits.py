@@ -1,0 +1,36 @@
+"""Which shadows a node may follow: within its bounds and pins, and its limits on delay and loss."""
+
+import numpy as np
+
+from controller.estimation.arrays import Flags, Floats
+from controller.estimation.grid import Grid
+from controller.estimation.surface import Surface
+from controller.node_settings import NodeSettings
+
+# `max_delay` is on the 99th percentile.
+_LATE_SHARE = 0.01
+# Messages are late or lost in runs, so a count is noisier than Poisson by about this factor in variance.
+_CLUMP = 4.0
+
+
+def within_bounds(grid: Grid, settings: NodeSettings, largest_theta: int) -> Flags:
+    pin = settings.pin
+    w = np.ones(len(grid.w), bool) if pin.w is None else grid.w == pin.w
+    theta = grid.theta <= largest_theta if pin.theta is None else grid.theta == pin.theta
+    return np.outer(theta, w).ravel()
+
+
+def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
+    """For each shadow, the share of its tighter limit that it uses, `margin` standard errors up."""
+    split, messages = surface.split, surface.messages
+    used = np.zeros(len(split.loss))
+    if settings.max_delay is not None:
+        late = _upper(split.late, messages, margin) / np.maximum(1 - split.loss, 1 / messages)
+        used = late / _LATE_SHARE
+    if settings.max_loss is not None:
+        used = np.maximum(used, _upper(split.loss, messages, margin) / max(settings.max_loss, 1e-9))
+    return used
+
+
+def _upper(shares: Floats, messages: float, margin: float) -> Floats:
+    return np.asarray(shares + margin * np.sqrt(_CLUMP * shares / messages))

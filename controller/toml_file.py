@@ -1,0 +1,81 @@
+"""Reads the TOML files that users write, and says exactly what is wrong with them."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import msgspec.inspect as shapes
+
+from controller.errors import UserError
+from controller.text import decode_text
+
+Table = TypeVar("Table")
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`float | null`": "a number",
+    "`int`": "a whole number",
+    "`int | null`": "a whole number",
+    "`str`": "text",
+    "`str | null`": "text",
+    "`bool`": "true or false",
+    "`bool | null`": "true or false",
+    "`object`": "a table",
+    "`object | null`": "a table",
+    "`array`": "a list",
+    "`array | null`": "a list",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = decode_text(path.read_bytes())
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise UserError(f"{path}, line {line}: this is not UTF-8 or UTF-16. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+
+
+def convert(table: Any, kind: type[Table], where: str = "") -> Table:
+    """`where` is the table's dotted key, for messages."""
+    _refuse_unknown_keys(table, shapes.type_info(kind), where)
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        problem, _, inner = str(error).partition(" - at `$")
+        key = (where + inner.rstrip("`")).lstrip(".")
+        problem = re.sub(r"`[^`]+`", lambda word: _PLAIN_WORDS.get(word[0], word[0]), problem)
+        problem = problem[0].lower() + problem[1:]
+        raise UserError(f"{key}: {problem}" if key else problem) from None
+
+
+def nearest(word: str, choices: Collection[str]) -> str:
+    return difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0)[0]
+
+
+def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
+    if isinstance(shape, shapes.UnionType):
+        for option in shape.types:
+            _refuse_unknown_keys(value, option, where)
+    elif isinstance(shape, shapes.ListType) and isinstance(value, list):
+        for index, item in enumerate(value):
+            _refuse_unknown_keys(item, shape.item_type, f"{where}[{index}]")
+    elif isinstance(shape, shapes.LiteralType) and value not in shape.values:
+        raise UserError(f"{where}: {value!r} is not one of {', '.join(map(repr, shape.values))}")
+    elif isinstance(shape, shapes.StructType) and isinstance(value, dict):
+        fields = {field.encode_name: field.type for field in shape.fields}
+        for key, item in value.items():
+            path = f"{where}.{key}".lstrip(".")
+            if key not in fields:
+                raise UserError(
+                    f"unknown key {path}. The nearest known one is {nearest(key, fields)}; "
+                    f"this table takes {', '.join(fields)}."
+                )
+            _refuse_unknown_keys(item, fields[key], path)
