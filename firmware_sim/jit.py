@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,14 +24,20 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def inner_kernel(function: Function) -> Function:
+def hot_kernel(function: Function) -> Function:
     """For hot code that makes no array: without reference counts, passing arrays costs nothing."""
     return _compile(function, _nrt=False)
 
 
-def vector_kernel(function: Function) -> Function:
+def step(function: Function, **options: Any) -> Function:
+    """A part of a kernel that makes no array. With no entry from Python it compiles much sooner."""
+    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(**options)(function))
+
+
+def vector_step(function: Function) -> Function:
     """For loops over finite values, whose minimum and maximum may then use vector instructions."""
-    return _compile(function, _nrt=False, fastmath={"nnan", "ninf", "nsz"})
+    return step(function, fastmath={"nnan", "ninf", "nsz"})
 
 
 def _compile(function: Function, **options: Any) -> Function:

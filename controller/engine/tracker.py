@@ -1,6 +1,6 @@
 """One node: its reports go to the estimator, and its policy's advice becomes pushes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from controller.engine.notices import Notice, Notify
 from controller.engine.sequence import Place, Sequence
@@ -15,7 +15,11 @@ from controller.policies.auto import AutoPolicy
 from controller.policies.gradient import GradientPolicy
 from firmware_sim.wire import Params, Push, Report, WireError
 
-_POLICIES = {"auto": AutoPolicy, "observe": AutoPolicy, "gradient": GradientPolicy}
+_POLICIES: dict[str, Callable[[Estimator], Policy]] = {
+    "auto": AutoPolicy,
+    "observe": AutoPolicy,
+    "gradient": GradientPolicy,
+}
 
 
 class Tracker:
@@ -47,8 +51,7 @@ class Tracker:
         if self.settings.policy == "observe":
             self.versions = Versions(report.params)
         self.versions.hear(report.params, restarted=place is Place.AFTER_RESTART)
-        if (allowed := self.settings.allowed(*self.wanted)) != self.wanted:
-            self._change(Advice(*allowed, "to keep within the bounds and pins of the settings"))
+        self._follow(Advice(*self.wanted, "to keep within the bounds and pins of the settings"))
         return self._act_on(self.estimator.follow(rows, report.params, report.receiver, receivers))
 
     def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
@@ -58,14 +61,17 @@ class Tracker:
         for sample in samples:
             self._announce_agreement()
             largest_theta = min(self.versions.largest_theta, self.settings.theta_max)
-            advice = self.policy.advise(sample, *self.wanted, largest_theta)
-            if advice and (advice.w, advice.theta) != self.wanted:
-                self._change(advice)
+            if advice := self.policy.advise(sample, *self.wanted, largest_theta):
+                self._follow(advice)
         params = self.versions.take_push()
         return [Push(self.id, params)] if params else []
 
-    def _change(self, advice: Advice) -> None:
+    def _follow(self, advice: Advice) -> None:
+        """Every value that a node is sent passes here."""
         w, theta = self.settings.allowed(advice.w, advice.theta)
+        theta = min(theta, self.versions.largest_theta)
+        if (w, theta) == self.wanted:
+            return
         self.advice = Advice(w, theta, advice.reason)
         self.changes += 1
         observing = self.settings.policy == "observe"

@@ -13,10 +13,10 @@ class Versions:
         self.wanted = self.held = held
         self.largest_theta = MAX_THETA
         """Less, once the node has shown that its buffer is smaller than a θ that it was sent."""
-        self._ours = False
+        self.is_ours = False
+        """Whether the daemon chose the wanted values, rather than found them on the node."""
         self._reissued = False
-        self._send_now()
-        self._unsent = False
+        self._unsent, self._reports_to_wait, self._wait = False, 0, 1
 
     @property
     def acknowledged(self) -> bool:
@@ -24,11 +24,13 @@ class Versions:
 
     def want(self, w: float, theta: int) -> None:
         version = min(max(self.wanted.version, self.held.version) + 1, COUNTER_WRAP - 1)
-        self.wanted, self._ours, self._reissued = Params(version, w, theta), True, False
-        self._send_now()
+        self.wanted, self.is_ours, self._reissued = Params(version, w, theta), True, False
+        self._unsent, self._wait = True, 1
 
     def hear(self, held: Params, restarted: bool) -> None:
         self.held = held
+        if restarted:
+            self.largest_theta = MAX_THETA
         if not self.acknowledged:
             self._reports_to_wait = 0 if restarted else self._reports_to_wait - 1
         elif held != self.wanted:
@@ -46,7 +48,7 @@ class Versions:
         wanted = self.wanted
         # Firmware may round W to its ticks.
         same = held.theta == wanted.theta and isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=0.001)
-        if not self._ours:
+        if not self.is_ours:
             self.wanted = held
         elif same:
             self.wanted = Params(held.version, wanted.w, wanted.theta)
@@ -59,6 +61,3 @@ class Versions:
             if held.theta < wanted.theta:
                 self.largest_theta = held.theta
             self.wanted = Params(wanted.version, wanted.w, held.theta)
-
-    def _send_now(self) -> None:
-        self._unsent, self._reports_to_wait, self._wait = True, 0, 1

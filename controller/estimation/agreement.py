@@ -24,7 +24,8 @@ class Agreement:
         """The node's cost over the shadow's, less one."""
         return self._difference.total / self._predicted if self._predicted > 0 else 0.0
 
-    def add(self, real: float, predicted: float, messages: float) -> None:
+    def add(self, real: float, predicted: float, messages: float, exact: bool) -> None:
+        """`exact` says that the shadow drew no luck of its own, so that no difference is noise."""
         keep = exp(-messages / _MEMORY_MESSAGES)
         self._difference.add(real - predicted, messages, keep)
         self._predicted = keep * self._predicted + predicted
@@ -33,4 +34,4 @@ class Agreement:
             self.disagrees = size > _TOLERANCE / 2
         else:
             self.disagrees = size > _TOLERANCE and self._difference.is_clear(_PROOF)
-        self.in_doubt = self.disagrees or (size > _TOLERANCE and self._difference.is_clear(_DOUBT))
+        self.in_doubt = self.disagrees or (size > _TOLERANCE and (exact or self._difference.is_clear(_DOUBT)))

@@ -7,7 +7,7 @@ import numpy as np
 from controller.estimation import shadow as rules
 from controller.estimation.arrays import Floats, Records
 from controller.estimation.world import World
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import hot_kernel
 
 
 class Tally(NamedTuple):
@@ -44,7 +44,7 @@ class ScalarBank:
         return Tally._make((*columns, timer_left))
 
 
-@inner_kernel
+@hot_kernel
 def _run(shadows: Records, slots: Floats, world: World) -> None:
     for shadow in shadows:
         rules.begin_stretch(shadow)

@@ -16,6 +16,7 @@ from controller.estimation.poll_source import PollSource, last_poll_number
 from controller.estimation.probes import Probes
 from controller.estimation.receiver_log import ReceiverLog
 from controller.estimation.recent import Recent
+from controller.estimation.savings import Savings
 from controller.estimation.slopes import Sample, take_sample
 from controller.estimation.surface import Surface
 from controller.estimation.world import World, draw_leaves
@@ -40,8 +41,7 @@ class Estimator:
         self.recent = Recent()
         self.agreement = Agreement()
         self.surface: Surface | None = None
-        self.saved = np.zeros(3)
-        """Since first seen, against no batching: seconds buffered, seconds calling, messages lost."""
+        self.savings = Savings()
         self.phantoms_cut = 0
         self._probes = Probes(settings.alpha, settings.rejection_cost, self._listed(leaving=False))
         self._waiting: deque[Stretch] = deque()
@@ -88,17 +88,17 @@ class Estimator:
         steady = not stretch.spliced and (held.w, held.theta) == (previous.w, previous.theta)
         surface = self._fitting_surface(held, leaving=bool(np.isfinite(world.leaves_at).any()))
         sample = take_sample(stretch, steady, world, fit, self._probes, self.settings)
-        tally, unbatched = surface.run(world, fit), surface.grid.unbatched
+        tally = surface.run(world, fit)
         if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
             self.recent.forget()
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
         self.phantoms_cut += sample.phantoms_cut
         if steady:
-            self.agreement.add(books.total_cost(self.settings), sample.twin_cost, sample.messages)
+            exact = not surface.lists_messages and bool(world.link.min() >= 1)
+            self.agreement.add(books.total_cost(self.settings), sample.twin_cost, sample.messages, exact)
         if not stretch.spliced:
-            self.saved += (tally.buffered[unbatched], tally.calling[unbatched], tally.lost[unbatched])
-            self.saved -= (books.buffered, books.calling, books.lost)
+            self.savings.add(books, tally, surface.grid.unbatched)
         return sample
 
     def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> World:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.estimation.arrays import Floats
-from firmware_sim.jit import inner_kernel, kernel
+from firmware_sim.jit import hot_kernel, kernel, step
 
 MEMORY_MESSAGES = 20_000
 _ROWS = 16
@@ -54,7 +54,7 @@ class History:
         return True
 
 
-@inner_kernel
+@hot_kernel
 def _add(costs: _Rows, messages: Floats, rows: int, new_costs: Floats, new_messages: float) -> int:
     if rows and min(messages[rows - 1], new_messages) < _SHORTEST_ROW:
         rows -= 1
@@ -68,7 +68,7 @@ def _add(costs: _Rows, messages: Floats, rows: int, new_costs: Floats, new_messa
     return rows + 1
 
 
-@inner_kernel
+@step
 def _make_room(costs: _Rows, messages: Floats) -> int:
     rows = len(messages)
     age, least, older = 0.0, np.inf, 0
@@ -85,7 +85,7 @@ def _make_room(costs: _Rows, messages: Floats) -> int:
     return older + _drop_oldest(costs[older:], messages[older:], rows - older, 1)
 
 
-@inner_kernel
+@hot_kernel
 def _drop_oldest(costs: _Rows, messages: Floats, rows: int, count: int) -> int:
     for row in range(rows - count):
         messages[row] = messages[row + count]
@@ -112,7 +112,7 @@ def _compare(costs: _Rows, messages: Floats, base: int) -> tuple[float, Floats, 
     return cost / total, gains, squares
 
 
-@inner_kernel
+@hot_kernel
 def _likeliest_change(costs: _Rows, messages: Floats, shadow: int) -> tuple[float, int]:
     """The score and first row of the best split in two, or no score while that split is too recent."""
     best, best_first, lasting = 0.0, 0, False
@@ -127,7 +127,7 @@ def _likeliest_change(costs: _Rows, messages: Floats, shadow: int) -> tuple[floa
     return best * lasting, best_first
 
 
-@inner_kernel
+@step
 def _moments(costs: _Rows, messages: Floats, shadow: int) -> tuple[float, float, float]:
     total = cost = squares = 0.0
     for row in range(len(messages)):

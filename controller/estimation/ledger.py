@@ -9,7 +9,7 @@ import numpy as np
 from controller.estimation import ledger_kernel, tape
 from controller.estimation.arrays import Floats, Records
 from controller.node_settings import NodeSettings
-from firmware_sim.wire import Params
+from firmware_sim.wire import DROP_REASONS, Params
 
 # Stretches start short, for an early first estimate, and grow to spread the work of each.
 _SHORTEST_STRETCH = 6
@@ -68,6 +68,11 @@ class Ledger:
     @property
     def arrivals(self) -> int:
         return int(self._state["arrivals"])
+
+    @property
+    def drops(self) -> dict[str, int]:
+        """Since first seen, by the wire format's reasons."""
+        return dict(zip(DROP_REASONS, self._state["drops"].tolist(), strict=True))
 
     @property
     def open_books(self) -> Books:

@@ -9,7 +9,7 @@ import numpy as np
 from controller.estimation import events as event
 from controller.estimation import tape as taping
 from controller.estimation.arrays import Floats, Record, Records
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import hot_kernel, step
 
 IDLE, WAITING, CALLING, VISITED = range(4)
 OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)
@@ -25,6 +25,7 @@ STATE = np.dtype(
         *[(name, "i8") for name in ("phase", "queued", "sent", "failures", "attempts", "timer_entry")],
         *[(name, "?") for name in ("on_trial", "seen_tx", "arrived_since_tx", "last_ok", "w_changed")],
         ("arrivals", "i8"),
+        ("drops", "i8", (3,)),
         ("first_overflow", "f8"),
         ("overflowed", "?"),
         ("sums", "f8", (2, SUM_COUNT)),  # kept, and on trial
@@ -34,7 +35,7 @@ STATE = np.dtype(
 )
 
 
-@inner_kernel
+@hot_kernel
 def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
     """Take rows from `start`. Where a stretch ends, stop and return the next row; else return −1."""
     state: Record = states[0]
@@ -42,6 +43,8 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
         time, kind = rows[row, 0], int(rows[row, 1])
         _count(state, BUFFERED, state.queued * (time - state.clock))
         state.clock = time
+        if event.FULL <= kind <= event.MOVED:
+            state.drops[kind - event.FULL] += 1
         if kind == event.ARRIVAL:
             _arrive(state, tape)
         elif kind == event.POLL:
@@ -59,7 +62,7 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
     return -1
 
 
-@inner_kernel
+@hot_kernel
 def lose_track(state: Record) -> None:
     taping.pause(state)
     state.on_trial = True
@@ -68,7 +71,7 @@ def lose_track(state: Record) -> None:
     state.sums[1, :] = 0.0
 
 
-@inner_kernel
+@step
 def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
     if taping.is_full(state):
         if _stop_calling(state, tape):
@@ -79,7 +82,7 @@ def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
     return at_poll and (long_enough or taping.is_nearly_full(state))
 
 
-@inner_kernel
+@step
 def _arrive(state: Record, tape: Records) -> None:
     if state.queued == 0:
         state.phase, state.timer_start = WAITING, state.clock
@@ -91,7 +94,7 @@ def _arrive(state: Record, tape: Records) -> None:
     taping.append(state, tape, taping.ARRIVAL, state.clock, state.w)
 
 
-@inner_kernel
+@step
 def _call(state: Record, tape: Records) -> None:
     if state.phase != WAITING:
         # Some firmware also marks a repeated call. Any other means that our count is wrong.
@@ -111,7 +114,7 @@ def _call(state: Record, tape: Records) -> None:
     state.phase, state.call_start = CALLING, state.clock
 
 
-@inner_kernel
+@step
 def _poll(state: Record, tape: Records, number: float) -> None:
     if state.on_trial:
         return
@@ -122,7 +125,7 @@ def _poll(state: Record, tape: Records, number: float) -> None:
         state.sent = state.failures = state.attempts = 0
 
 
-@inner_kernel
+@step
 def _stop_calling(state: Record, tape: Records) -> bool:
     """If the node has been calling, book that time."""
     if state.phase == VISITED:
@@ -138,7 +141,7 @@ def _stop_calling(state: Record, tape: Records) -> bool:
     return True
 
 
-@inner_kernel
+@step
 def _attempt(state: Record, delivered: bool) -> None:
     if state.on_trial or state.queued == 0:
         lose_track(state)
@@ -154,7 +157,7 @@ def _attempt(state: Record, delivered: bool) -> None:
         _remove_one(state)
 
 
-@inner_kernel
+@step
 def _overflow(state: Record) -> None:
     if state.on_trial and state.seen_tx and state.queued <= state.theta:
         # Full with fewer than θ new messages: the last visit left some, so the node is calling.
@@ -167,7 +170,7 @@ def _overflow(state: Record) -> None:
         _remove_one(state)
 
 
-@inner_kernel
+@step
 def _leave(state: Record, tape: Records, kind: int) -> None:
     if state.queued == 0:
         lose_track(state)
@@ -178,7 +181,7 @@ def _leave(state: Record, tape: Records, kind: int) -> None:
     _remove_one(state)
 
 
-@inner_kernel
+@step
 def _remove_one(state: Record) -> None:
     state.queued -= 1
     if state.queued == 0:
@@ -189,13 +192,13 @@ def _remove_one(state: Record) -> None:
             _count(state, OVERFLOW_SECONDS, state.clock - state.first_overflow)
 
 
-@inner_kernel
+@step
 def _end_trial(state: Record, keep: bool) -> None:
     state.on_trial = False
     for column in range(SUM_COUNT):
         state.sums[0, column] += keep * state.sums[1, column]
 
 
-@inner_kernel
+@step
 def _count(state: Record, column: int, amount: float) -> None:
     state.sums[int(state.on_trial), column] += amount

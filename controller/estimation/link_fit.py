@@ -54,4 +54,5 @@ class LinkFit:
 
 
 def _blend(counts: Floats, prior: Floats | float) -> Floats:
-    return (counts[..., 1] + _BORROWED_ATTEMPTS * prior) / (counts.sum(axis=-1) + _BORROWED_ATTEMPTS)
+    successes: Floats = counts[..., 1] + _BORROWED_ATTEMPTS * prior
+    return np.asarray(successes / (counts.sum(axis=-1) + _BORROWED_ATTEMPTS))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import step
 
 # Streams, so that draws for different purposes at one time are independent.
 LINK, POLLS, LIFETIME, FATE = range(4)
 
 
-@inner_kernel
+@step
 def uniform(stream: int, time: float, index: int) -> float:
     """In (0, 1)."""
     key = _scramble(np.float64(time).view(np.uint64) + np.uint64(stream))
@@ -16,7 +16,7 @@ def uniform(stream: int, time: float, index: int) -> float:
     return float((bits >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@inner_kernel
+@step
 def _scramble(bits: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

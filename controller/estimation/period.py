@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.estimation.arrays import Floats
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import hot_kernel, step
 
 # The gaps' standard deviation about whole periods, as shares of a period, for each case tried.
 _JITTERS = (0.003, 0.01, 0.03, 0.08, 0.15)
@@ -17,37 +17,41 @@ _MOST_PERIODS = 256
 _TRUST = 64.0
 
 
-@inner_kernel
-def find_period(gaps: Floats, current: float, shortest: float, most_jitter: float) -> float:
-    """The longest period that explains the most of the ascending `gaps`, or 0 if none does."""
+@hot_kernel
+def find_period(gaps: Floats, current: float, shortest: float, chance_width: float) -> float:
+    """The longest period that explains the most of the ascending `gaps`, or 0 if none does.
+
+    Even without a period a poll could be placed to within `chance_width` seconds. A period must do better.
+    """
     best, fewest_misses = 0.0, len(gaps)
     if current >= shortest:
-        evidence, misses, period = _judge(gaps, current, _TRUST, np.inf)
+        evidence, misses, period = _judge(gaps, current, _TRUST, chance_width)
         if evidence > 0:
             best, fewest_misses = period, misses
     candidates = int(min(gaps[0] / shortest, _MOST_PERIODS))
     for periods in range(1, candidates + 1):
         if fewest_misses == 0:
             break
-        evidence, misses, period = _judge(gaps[1:], gaps[0] / periods, float(periods), most_jitter)
+        evidence, misses, period = _judge(gaps[1:], gaps[0] / periods, float(periods), chance_width)
         if evidence > _EVIDENCE + np.log(candidates) and misses < fewest_misses:
             best, fewest_misses = period, misses
     return best
 
 
-@inner_kernel
-def _judge(gaps: Floats, period: float, periods: float, most_jitter: float) -> tuple[float, int, float]:
+@step
+def _judge(gaps: Floats, period: float, periods: float, chance_width: float) -> tuple[float, int, float]:
     best = (-np.inf, len(gaps), period)
     for jitter in _JITTERS:
-        if jitter * period <= most_jitter:
-            verdict = _judge_at(gaps, period, periods, jitter)
-            if verdict[0] > best[0]:
-                best = verdict
+        verdict = _judge_at(gaps, period, periods, jitter, min(chance_width / period, 1.0))
+        if verdict[0] > best[0]:
+            best = verdict
     return best
 
 
-@inner_kernel
-def _judge_at(gaps: Floats, period: float, periods: float, jitter: float) -> tuple[float, int, float]:
+@step
+def _judge_at(
+    gaps: Floats, period: float, periods: float, jitter: float, width: float
+) -> tuple[float, int, float]:
     """Predict each gap before it refines the period, so that the odds are not flattered by the fit."""
     evidence, misses, used = 0.0, 0, 1
     for gap in gaps:
@@ -57,7 +61,7 @@ def _judge_at(gaps: Floats, period: float, periods: float, jitter: float) -> tup
             break
         error = (gap / period - whole) / spread
         density = np.exp(-0.5 * error**2) / (spread * np.sqrt(2 * np.pi))
-        evidence += np.log(_OUTLIERS + (1 - _OUTLIERS) * density)
+        evidence += np.log(_OUTLIERS + (1 - _OUTLIERS) * density * width)
         if abs(error) > 5:
             misses += 1
         else:

@@ -1,6 +1,6 @@
 """How a node's receiver polls: how often, and whether on a grid or without memory."""
 
-from math import exp, sqrt
+from math import e, exp, inf, sqrt
 
 import numpy as np
 
@@ -34,12 +34,15 @@ class PollFit:
         """From a moment chosen at random to the next poll."""
         if self.period:
             return self.period / 2
-        return self.interval * (self._spread / 2 if self._complete and not self.memoryless else 1.0)
+        return self.interval * (1.0 if self.memoryless else self._spread / 2)
 
     @property
     def memoryless(self) -> bool:
+        """Polls that are filled in by chance are memoryless, whatever the real ones are."""
+        if self.period or not self._complete:
+            return not self.period
         # For exponential times the spread is 2, with a standard error of 2/√n.
-        return not self.period and abs(self._spread - 2) <= _CLEAR * 2 / sqrt(max(self._count, 1.0))
+        return abs(self._spread - 2) <= _CLEAR * 2 / sqrt(max(self._count, 1.0))
 
     @property
     def _spread(self) -> float:
@@ -48,29 +51,28 @@ class PollFit:
     def add_complete(self, gaps: Floats) -> None:
         """Learn from gaps that hide no poll."""
         gaps = gaps[gaps >= SHORTEST_INTERVAL / 10]
-        self._add_moments(True, len(gaps), gaps.sum(), gaps @ gaps)
+        self._add_moments(True, len(gaps), gaps.sum(), float(gaps @ gaps))
         self._gaps = _latest(self._gaps, gaps)
         if len(gaps):
-            usual = _quantile(self._gaps, 0.5)
-            self._find_period(shortest=0.7 * usual, most_jitter=0.2 * usual)
+            self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
 
     def add_caught(self, gaps: Floats, waits: Floats, seconds_calling: float) -> None:
         """Learn from the gaps between caught polls, and from how long each call waited."""
-        self._add_moments(False, len(waits), seconds_calling, waits @ waits)
+        self._add_moments(False, len(waits), seconds_calling, float(waits @ waits))
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
             # No call outlasts a period. And periodic traffic puts even memoryless polls near a
             # grid, though only to within a wait: a true grid is sharper than that.
             longest_wait = _quantile(self._waits, 0.75)
-            self._find_period(shortest=0.9 * longest_wait, most_jitter=0.35 * self._waits.mean())
+            self._find_period(shortest=0.9 * longest_wait, chance_width=e * self._waits.mean())
 
-    def _find_period(self, shortest: float, most_jitter: float) -> None:
+    def _find_period(self, shortest: float, chance_width: float) -> None:
         if self._set_period and not self._complete:
             self.period = self._set_period
             return
         shortest = max(shortest, SHORTEST_INTERVAL)
-        self.period = find_period(np.sort(self._gaps), self.period or 0.0, shortest, most_jitter) or None
+        self.period = find_period(np.sort(self._gaps), self.period or 0.0, shortest, chance_width) or None
 
     def _add_moments(self, complete: bool, count: int, seconds: float, squares: float) -> None:
         keep = exp(-count / _MEMORY_POLLS)
@@ -80,7 +82,7 @@ class PollFit:
             keep = 0.0
         self._count = keep * self._count + count
         self._seconds = keep * self._seconds + float(seconds)
-        self._squares = keep * self._squares + float(squares)
+        self._squares = keep * self._squares + squares
 
     def _rate_has_changed(self, count: int, seconds: float) -> bool:
         if min(count, self._count) < 4 or not seconds or not self._seconds:

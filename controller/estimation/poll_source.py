@@ -89,7 +89,8 @@ def last_poll_number(stretch: Stretch) -> int | None:
 
 def _with_receiver(marks: _Marks, receiver: ReceiverLog) -> tuple[Floats, Flags]:
     """The node's polls with the receiver's between them, and which gaps then hide no poll."""
-    known, complete = [marks.times[:1]], []
+    known = [marks.times[:1]]
+    complete: list[bool] = []
     spans = zip(marks.first_numbers, marks.times, marks.last_numbers, marks.times[1:], strict=False)
     for first, start, last, end in spans:
         usable = first != UNNUMBERED and last != UNNUMBERED and len(complete) < _MOST_RECEIVER_POLLS

@@ -11,7 +11,7 @@ import numpy as np
 from controller.estimation import shadow as rules
 from controller.estimation.arrays import Floats, Record, Records
 from controller.estimation.world import World
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import hot_kernel, step
 
 TWIN, LOWER_W, HIGHER_W, LOWER_THETA, HIGHER_THETA = range(5)
 _FIXED = 5
@@ -20,7 +20,10 @@ _PHANTOMS = 12
 
 _STATE = np.dtype(
     [
-        *[(name, "f8") for name in ("alpha", "rejection_cost", "timer_end", "timers", "settled", "cut")],
+        *[
+            (name, "f8")
+            for name in ("alpha", "rejection_cost", "interval", "timer_end", "timers", "settled", "cut")
+        ],
         ("weight", "f8", (_PHANTOMS,)),  # how many phantoms each stands for; 0 if it is free
         ("lead", "f8", (_PHANTOMS,)),  # what those merged into it had cost beyond it
         ("born", "f8", (_PHANTOMS,)),
@@ -45,15 +48,16 @@ class Probes:
         self._states["alpha"], self._states["rejection_cost"] = alpha, rejection_cost
         self._states["timer_end"] = np.inf
 
-    def run(self, world: World, w: Floats, theta: Floats, w_step: float) -> Probed:
+    def run(self, world: World, w: Floats, theta: Floats, w_step: float, interval: float) -> Probed:
         """`w` and `theta` are what the node held at each arrival."""
         costs = np.zeros(_FIXED)
+        self._states["interval"] = interval
         _run(self._states, self._shadows, self._slots, world, w, theta, w_step, costs)
         state = self._states[0]
         return Probed(costs.tolist(), float(state["timers"]), float(state["settled"]), int(state["cut"]))
 
 
-@inner_kernel
+@hot_kernel
 def _run(
     states: Records,
     shadows: Records,
@@ -85,7 +89,7 @@ def _run(
     _add_costs(state, costs, shadows, 1.0)
 
 
-@inner_kernel
+@step
 def _advance_all(state: Record, shadows: Records, slots: Floats, world: World, until: float) -> None:
     if state.timer_end <= until:
         _start_phantom(state, shadows, slots, world)
@@ -95,7 +99,7 @@ def _advance_all(state: Record, shadows: Records, slots: Floats, world: World, u
     _retire_empty_phantoms(state, shadows)
 
 
-@inner_kernel
+@step
 def _start_phantom(state: Record, shadows: Records, slots: Floats, world: World) -> None:
     """What if a poll had come just as the timer ended?"""
     now, state.timer_end = state.timer_end, np.inf
@@ -112,11 +116,12 @@ def _start_phantom(state: Record, shadows: Records, slots: Floats, world: World)
         _settle(state, shadows, phantom)
     rules.copy(shadows, slots, TWIN, _FIXED + phantom)
     rules.catch(shadows[_FIXED + phantom], world)
+    shadows[_FIXED + phantom]["catches"] -= 1  # it did not have to call for this one
     state.weight[phantom], state.lead[phantom], state.born[phantom] = 1.0, 0.0, now
     state.timers += 1
 
 
-@inner_kernel
+@step
 def _retire_empty_phantoms(state: Record, shadows: Records) -> None:
     """Two empty nodes have the same future: with the twin a phantom ends, with another it merges."""
     heir = -1
@@ -133,22 +138,25 @@ def _retire_empty_phantoms(state: Record, shadows: Records) -> None:
             state.weight[phantom] = 0.0
 
 
-@inner_kernel
+@step
 def _settle(state: Record, shadows: Records, phantom: int) -> None:
     state.settled += _lead_over(state, shadows, phantom, TWIN)
     state.weight[phantom] = 0.0
 
 
-@inner_kernel
+@step
 def _lead_over(state: Record, shadows: Records, phantom: int, other: int) -> float:
     ours: Record = shadows[_FIXED + phantom]
     theirs: Record = shadows[other]
-    lead = ours.buffered - theirs.buffered + state.alpha * (ours.calling - theirs.calling)
+    # Each call that a memoryless poll ends lasts one interval on average. Using that in place of
+    # the real waits keeps the slope's mean and removes most of its noise.
+    calling = state.interval * (ours.catches - theirs.catches)
+    lead = ours.buffered - theirs.buffered + state.alpha * calling
     lead += state.rejection_cost * (ours.lost - theirs.lost)
     return float(state.weight[phantom] * lead + state.lead[phantom])
 
 
-@inner_kernel
+@step
 def _add_costs(state: Record, costs: Floats, shadows: Records, sign: float) -> None:
     for index in range(_FIXED):
         probe: Record = shadows[index]

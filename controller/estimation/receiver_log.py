@@ -38,7 +38,7 @@ class ReceiverLog:
         return (self._newest - number) % COUNTER_WRAP < COUNTER_WRAP // 2
 
     def between(self, first: int, start: float, last: int, end: float) -> Floats | None:
-        """The polls after number `first` and before `last`, on a clock that saw those at `start` and `end`."""
+        """The polls between numbers `first` and `last`, on a clock that saw those at `start` and `end`."""
         count = (last - first) % COUNTER_WRAP
         if not 0 < count < _CAPACITY or self._marks[first % _CAPACITY] != first + 1:
             return None

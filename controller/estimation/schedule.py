@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.estimation import luck
 from controller.estimation.arrays import Floats
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import step
 
 
 class Schedule(NamedTuple):
@@ -24,7 +24,7 @@ class Schedule(NamedTuple):
     end: float
 
 
-@inner_kernel
+@step
 def next_poll(schedule: Schedule, time: float) -> float:
     """The stretch's first poll at or after `time`, or infinity."""
     time = max(time, np.nextafter(schedule.start, np.inf))
@@ -42,15 +42,15 @@ def next_poll(schedule: Schedule, time: float) -> float:
     return float(after)
 
 
-@inner_kernel
-def _on_grid(origin: float, step: float, time: float) -> float:
-    steps = np.floor((time - origin) / step)
-    if origin + steps * step < time:
+@step
+def _on_grid(origin: float, period: float, time: float) -> float:
+    steps = np.floor((time - origin) / period)
+    if origin + steps * period < time:
         steps += 1
-    return float(max(origin + steps * step, time))
+    return float(max(origin + steps * period, time))
 
 
-@inner_kernel
+@step
 def _memoryless(origin: float, mean: float, time: float) -> float:
     """Time is cut into cells of one mean gap, each with its own draws, so any time can be looked up."""
     cell = np.floor((time - origin) / mean)
@@ -66,7 +66,7 @@ def _memoryless(origin: float, mean: float, time: float) -> float:
         cell += 1
 
 
-@inner_kernel
+@step
 def _count_below(ascending: Floats, value: float) -> int:
     low, high = 0, len(ascending)
     while low < high:

@@ -9,7 +9,7 @@ import numpy as np
 from controller.estimation.arrays import Floats, Record, Records
 from controller.estimation.schedule import next_poll
 from controller.estimation.world import World, gets_through
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import step
 
 TOTALS = ("buffered", "calling", "lost", "catches", "delivered", "late")
 _ARRIVED, _LEAVES_AT, _EXPIRES = range(3)
@@ -34,13 +34,13 @@ def new_shadows(capacities: Floats) -> tuple[Records, Floats]:
     return shadows, np.zeros((int(capacities.sum()), 3))
 
 
-@inner_kernel
+@step
 def begin_stretch(shadow: Record) -> None:
     if shadow.attempt_end == np.inf:
         shadow.poll = _UNKNOWN
 
 
-@inner_kernel
+@step
 def offer(shadow: Record, slots: Floats, world: World, message: int) -> None:
     """The shadow must have been advanced to the message's arrival."""
     if shadow.queued >= shadow.theta or 0 < shadow.capacity == shadow.queued:
@@ -56,7 +56,7 @@ def offer(shadow: Record, slots: Floats, world: World, message: int) -> None:
     shadow.queued += 1
 
 
-@inner_kernel
+@step
 def advance(shadow: Record, slots: Floats, world: World, until: float) -> None:
     while shadow.queued:
         if shadow.attempt_end < np.inf:
@@ -79,7 +79,7 @@ def advance(shadow: Record, slots: Floats, world: World, until: float) -> None:
     _wait(shadow, until)
 
 
-@inner_kernel
+@step
 def catch(shadow: Record, world: World) -> None:
     """Start a visit now."""
     shadow.catches += 1
@@ -87,7 +87,7 @@ def catch(shadow: Record, world: World) -> None:
     shadow.attempts = shadow.sent = shadow.failures = 0
 
 
-@inner_kernel
+@step
 def copy(shadows: Records, slots: Floats, source: int, target: int) -> None:
     original: Record = shadows[source]
     clone: Record = shadows[target]
@@ -98,7 +98,7 @@ def copy(shadows: Records, slots: Floats, source: int, target: int) -> None:
         _copy_slot(slots, _slot(original, place), _slot(clone, place))
 
 
-@inner_kernel
+@step
 def _wait(shadow: Record, until: float) -> None:
     if shadow.queued:
         shadow.buffered += shadow.queued * (until - shadow.clock)
@@ -106,7 +106,7 @@ def _wait(shadow: Record, until: float) -> None:
     shadow.clock = until
 
 
-@inner_kernel
+@step
 def _end_attempt(shadow: Record, slots: Floats, world: World) -> None:
     shadow.last_ok = gets_through(world.link, shadow.poll, shadow.attempts, shadow.last_ok)
     shadow.attempts += 1
@@ -126,7 +126,7 @@ def _end_attempt(shadow: Record, slots: Floats, world: World) -> None:
         shadow.call_at, shadow.poll = np.nextafter(shadow.clock, np.inf), _UNKNOWN
 
 
-@inner_kernel
+@step
 def _drop_overdue(shadow: Record, slots: Floats) -> None:
     kept, shadow.next_leave = 0, np.inf
     for place in range(shadow.queued):
@@ -142,13 +142,13 @@ def _drop_overdue(shadow: Record, slots: Floats) -> None:
     shadow.queued = kept
 
 
-@inner_kernel
+@step
 def _slot(shadow: Record, place: int) -> int:
     index = shadow.head + place
     return int(shadow.base + (index if index < shadow.capacity else index - shadow.capacity))
 
 
-@inner_kernel
+@step
 def _copy_slot(slots: Floats, source: int, target: int) -> None:
     for column in range(3):
         slots[target, column] = slots[source, column]

@@ -42,7 +42,7 @@ def take_sample(
 ) -> Sample:
     arrivals = stretch.entries[stretch.entries["kind"] == tape.ARRIVAL]
     step = polls.interval * (_PERIODIC_STEP if polls.period else _SMOOTH_STEP)
-    probed = near.run(world, arrivals["value"].copy(), arrivals["theta"].astype(float), step)
+    probed = near.run(world, arrivals["value"].copy(), arrivals["theta"].astype(float), step, polls.interval)
     twin, lower_w, higher_w, lower_theta, higher_theta = probed.costs
     if polls.memoryless:
         slope_w = -settings.alpha * probed.timers - probed.phantom_cost / polls.interval

@@ -80,9 +80,12 @@ class Surface:
             self.messages, self._seconds = 1.0, keep * self._seconds
         return changed
 
-    def compare(self, shadow: int, interval: float) -> Comparison:
+    def compare(self, shadow: int, polls: PollFit) -> Comparison:
         cost, gains, errors = self.history.compare(shadow)
-        settings = self._settings
+        settings, interval = self._settings, polls.interval
+        if not polls.memoryless:
+            # A shadow may have been lucky so far never to just miss a poll. Allow for one such miss.
+            errors = np.hypot(errors, settings.alpha * interval / self.history.messages)
         if settings.per_poll and not self.lists_messages:
             rate, capacity = self.messages / self._seconds, settings.per_poll / interval
             excess = backlog.cost_of_overfilling(self.grid.theta, rate, capacity, settings.rejection_cost)

@@ -7,7 +7,7 @@ no holes: where reports are missing, the last poll before is spliced to the firs
 import numpy as np
 
 from controller.estimation.arrays import Record, Records
-from firmware_sim.jit import inner_kernel
+from firmware_sim.jit import hot_kernel, step
 
 # `value` is the node's W for an ARRIVAL and the poll's number for the next three. A SPLICE gives
 # the last poll a second number. From WATCH to CAUGHT or UNWATCH the node called, so it missed no poll.
@@ -32,7 +32,7 @@ FIELDS = [
 ]
 
 
-@inner_kernel
+@step
 def append(state: Record, tape: Records, kind: int, time: float, value: float) -> None:
     if not state.rolling:
         return
@@ -48,7 +48,7 @@ def append(state: Record, tape: Records, kind: int, time: float, value: float) -
     state.tape_arrivals += kind == ARRIVAL
 
 
-@inner_kernel
+@step
 def append_poll(state: Record, tape: Records, kind: int, time: float, number: float) -> None:
     if state.rolling:
         append(state, tape, kind, time, number)
@@ -60,7 +60,7 @@ def append_poll(state: Record, tape: Records, kind: int, time: float, number: fl
     _mark_safe(state)
 
 
-@inner_kernel
+@step
 def pause(state: Record) -> None:
     """Forget what followed the last poll, and record nothing until the next."""
     state.rolling = False
@@ -68,24 +68,24 @@ def pause(state: Record) -> None:
     state.tape_arrivals = state.safe_arrivals
 
 
-@inner_kernel
+@hot_kernel
 def clear(state: Record) -> None:
     state.tape_length = state.tape_arrivals = state.tape_polls = 0
     state.spliced = False
     _mark_safe(state)
 
 
-@inner_kernel
+@step
 def is_full(state: Record) -> bool:
     return bool(state.tape_length > CAPACITY - _RESERVE)
 
 
-@inner_kernel
+@step
 def is_nearly_full(state: Record) -> bool:
     return bool(state.tape_length > CAPACITY - _ROOM_FOR_A_BATCH)
 
 
-@inner_kernel
+@step
 def _mark_safe(state: Record) -> None:
     state.safe_time, state.safe_length = state.tape_time, state.tape_length
     state.safe_arrivals = state.tape_arrivals

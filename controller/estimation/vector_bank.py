@@ -9,7 +9,7 @@ from controller.estimation.arrays import Floats
 from controller.estimation.bank import Tally
 from controller.estimation.schedule import next_poll
 from controller.estimation.world import World, gets_through
-from firmware_sim.jit import inner_kernel, vector_kernel
+from firmware_sim.jit import hot_kernel, step, vector_step
 
 _W, _THETA, _QUEUED, _CALL_AT, _LAST_OK = range(5)
 _BUFFERED, _CALLING, _LOST, _CATCHES = range(4)
@@ -32,7 +32,7 @@ class VectorBank:
         return Tally._make((*totals, delivered, np.zeros_like(queued), queued, timer_left))
 
 
-@inner_kernel
+@hot_kernel
 def _run(state: Floats, totals: Floats, world: World) -> None:
     """A shadow is charged a message's wait up to the stretch's end, and refunded when it is sent."""
     polls = world.polls
@@ -55,7 +55,7 @@ def _run(state: Floats, totals: Floats, world: World) -> None:
         totals[_CALLING, shadow] += max(polls.end - state[_CALL_AT, shadow], 0.0)
 
 
-@inner_kernel
+@step
 def _visit(world: World, poll: float, last_ok: bool, longest_queue: float) -> tuple[float, float]:
     """How many messages this poll can take, and 1 unless the visit then ends in failure."""
     most = min(world.per_poll, longest_queue) if world.per_poll else longest_queue
@@ -72,7 +72,7 @@ def _visit(world: World, poll: float, last_ok: bool, longest_queue: float) -> tu
     return float(sent), 1.0
 
 
-@inner_kernel
+@step
 def _charge_carried_over(state: Floats, totals: Floats, start: float, end: float) -> tuple[float, float]:
     first_call, longest_queue = _NEVER, 0.0
     for shadow in range(state.shape[1]):
@@ -83,7 +83,7 @@ def _charge_carried_over(state: Floats, totals: Floats, start: float, end: float
     return first_call, longest_queue
 
 
-@vector_kernel
+@vector_step
 def _arrive(state: Floats, totals: Floats, now: float, end: float) -> float:
     w, theta, queued, call_at = state[_W], state[_THETA], state[_QUEUED], state[_CALL_AT]
     buffered, lost = totals[_BUFFERED], totals[_LOST]
@@ -99,7 +99,7 @@ def _arrive(state: Floats, totals: Floats, now: float, end: float) -> float:
     return first_call
 
 
-@vector_kernel
+@vector_step
 def _poll(
     state: Floats,
     totals: Floats,

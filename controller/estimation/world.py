@@ -7,7 +7,7 @@ import numpy as np
 from controller.estimation import luck
 from controller.estimation.arrays import Flags, Floats
 from controller.estimation.schedule import Schedule
-from firmware_sim.jit import inner_kernel, kernel
+from firmware_sim.jit import kernel, step
 
 
 class World(NamedTuple):
@@ -25,7 +25,7 @@ class World(NamedTuple):
     max_delay: float
 
 
-@inner_kernel
+@step
 def gets_through(link: Floats, poll: float, attempt: int, last_ok: bool) -> bool:
     chance = link[int(attempt == 0), int(last_ok)]
     return bool(chance >= 1 or luck.uniform(luck.LINK, poll, attempt) < chance)

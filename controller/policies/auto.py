@@ -14,8 +14,8 @@ from controller.policies.refine import Refiner
 
 # Standard errors of gain for a move. The node's own values get the benefit of the doubt, since some
 # shadow of hundreds always looks good by luck. Values that we chose were themselves picked by luck.
-_FIRST_SCORE = 3.0
-_LATER_SCORE = 1.0
+_FIRST_SCORE = 2.5
+_LATER_SCORE = 0.5
 _LEAST_ROWS = 3
 # A smaller gain is not worth a push.
 _LEAST_GAIN = 0.002
@@ -62,7 +62,7 @@ class AutoPolicy:
 
     def _choose(self, surface: Surface, sample: Sample, w: float, theta: int, largest: int) -> Advice | None:
         settings, grid = self._estimator.settings, surface.grid
-        comparison = surface.compare(self._shadow, self._estimator.polls.fit.interval)
+        comparison = surface.compare(self._shadow, self._estimator.polls.fit)
         allowed = limits.within_bounds(grid, settings, largest)
         if settings.max_delay is not None or settings.max_loss is not None:
             strain = np.where(allowed, limits.strain(surface, settings, _CHOOSING_MARGIN), np.inf)
@@ -73,12 +73,10 @@ class AutoPolicy:
                 if strain.min() < _NEARER * strain[self._shadow]:
                     return self._move(grid, comparison, allowed, "nothing meets the limits; this is nearest")
                 return None
-        score = widened(_LATER_SCORE if self._has_moved else _FIRST_SCORE, surface.history.rows)
-        clear = allowed & (
-            comparison.gains > np.maximum(score * comparison.errors, _LEAST_GAIN * comparison.cost)
-        )
-        if clear.any():
-            return self._move(grid, comparison, clear, f"over {surface.history.messages:,.0f} messages")
+        rows, messages = surface.history.rows, surface.history.messages
+        better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows))
+        if (better & (self._has_moved | _gains_clearly(comparison, widened(_FIRST_SCORE, rows)))).any():
+            return self._move(grid, comparison, better, f"over {messages:,.0f} messages")
         return self._refiner.advise(w, theta, sample.w_step, comparison.cost, grid, self._shadow, allowed)
 
     def _move(self, grid: Grid, comparison: Comparison, among: Flags, why: str) -> Advice:
@@ -92,3 +90,7 @@ class AutoPolicy:
         return Advice(
             *grid.values(best), f"{why}: a message costs {change} than the former {comparison.cost:.3g}"
         )
+
+
+def _gains_clearly(comparison: Comparison, score: float) -> Flags:
+    return comparison.gains > np.maximum(score * comparison.errors, _LEAST_GAIN * comparison.cost)
