@@ -1,2 +1,11 @@
+"""Faults that the user can mend."""
+
+import os
+
+
 class UserError(Exception):
-    """Something that the user can mend. The command line prints it without a traceback."""
+    """The command line prints it without a traceback."""
+
+
+def cause_of(error: OSError) -> str:
+    return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)

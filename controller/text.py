@@ -1,4 +1,4 @@
-"""Finds the encoding of a file that an editor or a shell saved."""
+"""Text from outside: the encoding that an editor or a shell saved it in, and how to show it."""
 
 import codecs
 
@@ -25,3 +25,9 @@ def encoding_of(start: bytes) -> str:
 
 def decode_text(data: bytes) -> str:
     return data.decode(encoding_of(data))
+
+
+def printable(text: str, longest: int = 400) -> str:
+    """Text from outside, made safe for a terminal or a line of the log."""
+    shown = text if len(text) <= longest else text[: longest - 1] + "…"
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in shown)

@@ -52,7 +52,7 @@ class PeriodicPolls:
 
     def block(self, rng: np.random.Generator, count: int) -> Times:
         offsets = rng.normal(0.0, self.jitter / self.interval, count).clip(-0.499, 0.499)
-        return np.arange(count) + 0.5 + offsets
+        return np.asarray(np.arange(count) + 0.5 + offsets)
 
 
 class PollTimes:

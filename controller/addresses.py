@@ -1,0 +1,39 @@
+"""The network addresses that users write."""
+
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Broker(NamedTuple):
+    address: Address
+    username: str | None = None
+    password: str | None = None
+
+
+def broker_address(url: str) -> Broker:
+    # The URL is not repeated in messages, since it may hold a password.
+    try:
+        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        raise ValueError("the URL has a bad host or port; write it as mqtt://HOST:PORT") from None
+    if parts.scheme not in ("mqtt", "tcp") or not host or parts.path.strip("/"):
+        raise ValueError("the URL must have the form mqtt://HOST:PORT")
+    username, password = (text and unquote(text) for text in (parts.username, parts.password))
+    return Broker(Address(host, 1883 if port is None else port), username, password)
+
+
+def listen_address(text: str) -> Address:
+    """Without a host it is loopback. Port 0 takes any free one."""
+    host, _, port = text.rpartition(":")
+    if not (port.isascii() and port.isdigit()) or int(port) > 65_535 or "/" in host:
+        raise ValueError(f"listen is {text!r}, but must be HOST:PORT, such as 127.0.0.1:9750")
+    return Address(host.strip("[]") or "127.0.0.1", int(port))

@@ -1,0 +1,111 @@
+"""The `motetune` command. Each job is imported when it is asked for, so that `--help` is instant."""
+
+import os
+import sys
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.errors import UserError
+
+app = typer.Typer(
+    help="Tunes the batching time W and the buffer threshold θ of sensor nodes while they run.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Config = Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="The settings file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"motetune {version('motetune')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    seconds: Annotated[float, typer.Option(min=1, max=86_400, help="How long to run.")] = 15,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the emulated nodes.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Watch a dozen emulated nodes being tuned. Needs no settings and no broker."""
+    from controller.cli.demo import run_demo
+
+    run_demo(seconds, seed, as_json)
+
+
+@app.command()
+def run(
+    config: Config = None,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="Start a broker on loopback, at the MQTT URL's port.")
+    ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log more.")] = False,
+) -> None:
+    """Run the daemon. With no settings file it uses the broker on 127.0.0.1:1883."""
+    from controller.cli.run import run_daemon
+
+    run_daemon(config, embedded_broker, verbose)
+
+
+@app.command()
+def status(
+    config: Config = None,
+    url: Annotated[str | None, typer.Option(help="The daemon's HTTP address, if not the settings'.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the nodes of the running daemon."""
+    from controller.cli.status import show_status
+
+    show_status(config, url, as_json)
+
+
+@app.command()
+def replay(
+    log: Annotated[Path, typer.Argument(help="What `mosquitto_sub -v` printed; - for standard input.")],
+    config: Config = None,
+    site: Annotated[str | None, typer.Option(help="Which site, if the log holds several.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a recorded log through the engine, and show what it would have done."""
+    from controller.cli.replay import replay_log
+
+    replay_log(log, config, site, as_json)
+
+
+def main() -> None:
+    # θ must not end the program on a terminal that cannot show it.
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app()
+    except UserError as error:
+        print(f"motetune: {error}", file=sys.stderr)
+        _exit(2)
+    except SystemExit as leaving:
+        _exit(leaving.code if isinstance(leaving.code, int) else 0)
+
+
+def _exit(code: int) -> None:
+    if any(thread.name == "compiler" for thread in threading.enumerate()):
+        # Tearing the interpreter down under a running compiler can crash it.
+        sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)

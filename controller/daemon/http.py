@@ -1,0 +1,108 @@
+"""The read-only routes. Threads render them, so that a slow client or a large site stalls no report."""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import socket
+import socketserver
+import threading
+from collections.abc import Coroutine, Iterator
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any, TypeVar
+from urllib.parse import unquote
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from controller.addresses import Address
+from controller.daemon import metrics
+from controller.daemon.hub import Hub
+from controller.daemon.logs import log
+from controller.errors import UserError, cause_of
+from firmware_sim.wire import encode
+
+Result = TypeVar("Result")
+_Response = tuple[HTTPStatus, str, bytes]
+_ROUTES = "/metrics, /healthz, /api/nodes and /api/nodes/ID"
+_PATIENCE_SECONDS = 30
+
+
+@contextlib.contextmanager
+def serve_http(address: Address, hub: Hub) -> Iterator[Address]:
+    """Gives the address that it took."""
+    try:
+        server = _Server(address, hub, asyncio.get_running_loop())
+    except OSError as error:
+        raise UserError(
+            f"cannot serve HTTP on {address}: {cause_of(error)}. Set another `listen` under [http]."
+        ) from None
+    threading.Thread(target=server.serve_forever, args=(0.2,), name="http", daemon=True).start()
+    try:
+        yield Address(address.host, server.socket.getsockname()[1])
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = 64
+
+    def __init__(self, address: Address, hub: Hub, loop: asyncio.AbstractEventLoop) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        self._hub = hub
+        self._loop = loop
+        super().__init__(address, _Handler)
+
+    def respond(self, path: str) -> _Response:
+        hub = self._hub
+        match path.rstrip("/").split("/")[1:]:
+            case ["healthz"]:
+                health = self._ask(hub.health())
+                return _json(
+                    health, HTTPStatus.OK if health["status"] == "ok" else HTTPStatus.SERVICE_UNAVAILABLE
+                )
+            case ["metrics"]:
+                text = metrics.render(self._ask(hub.site()), self._ask(hub.health()))
+                return HTTPStatus.OK, CONTENT_TYPE_PLAIN_0_0_4, text
+            case ["api", "nodes"]:
+                return _json(self._ask(hub.site()))
+            case ["api", "nodes", name]:
+                node = self._ask(hub.node(unquote(name)))
+                return _json(node) if node else _json({"error": "no such node"}, HTTPStatus.NOT_FOUND)
+        return _json({"error": f"no such route; there are {_ROUTES}"}, HTTPStatus.NOT_FOUND)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("an HTTP request failed", exc_info=True)
+
+    def _ask(self, question: Coroutine[Any, Any, Result]) -> Result:
+        """Only the event loop touches the engine."""
+        return asyncio.run_coroutine_threadsafe(question, self._loop).result(_PATIENCE_SECONDS)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = _PATIENCE_SECONDS
+
+    def do_GET(self) -> None:
+        try:
+            status, content_type, body = self.server.respond(self.path.partition("?")[0])
+        except (TimeoutError, concurrent.futures.CancelledError):
+            status, content_type, body = _json({"error": "busy or stopping"}, HTTPStatus.SERVICE_UNAVAILABLE)
+        self.send_response(status)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+
+def _json(document: Any, status: HTTPStatus = HTTPStatus.OK) -> _Response:
+    return status, "application/json", encode(document)

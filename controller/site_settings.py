@@ -1,0 +1,112 @@
+"""The settings file. docs/settings.md explains each key."""
+
+import re
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+
+from controller.addresses import broker_address, listen_address
+from controller.errors import UserError
+from controller.node_settings import NodeSettings
+from controller.toml_file import convert, read_toml
+
+DEFAULT_SITE = "lab"
+DEFAULT_LISTEN = "127.0.0.1:9750"
+_ONE_CHARACTER = re.compile(r"\?|\[!?.[^\]]*\]")
+
+
+class MqttSettings(Struct, frozen=True):
+    url: str = "mqtt://127.0.0.1:1883"
+
+    def __post_init__(self) -> None:
+        broker_address(self.url)
+
+
+class HttpSettings(Struct, frozen=True):
+    listen: str = DEFAULT_LISTEN
+
+    def __post_init__(self) -> None:
+        listen_address(self.listen)
+
+
+class _File(Struct, frozen=True):
+    site: str = DEFAULT_SITE
+    state_dir: str = "state"
+    mqtt: MqttSettings = MqttSettings()
+    http: HttpSettings = HttpSettings()
+    defaults: dict[str, Any] = {}
+    nodes: dict[str, Any] = {}
+
+    def __post_init__(self) -> None:
+        if not self.site or set(self.site) & set("/+#\0"):
+            raise ValueError(f"site is {self.site!r}, but must be one MQTT topic level: no /, + or #")
+
+
+@dataclass(frozen=True)
+class SiteSettings:
+    named_site: str | None = None
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    http: HttpSettings = field(default_factory=HttpSettings)
+    defaults: dict[str, Any] = field(default_factory=dict)
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By id or glob."""
+
+    @property
+    def site(self) -> str:
+        return self.named_site or DEFAULT_SITE
+
+    def for_node(self, node: str) -> NodeSettings:
+        """Each key comes from the most specific table that has it."""
+        matching = [pattern for pattern in self.nodes if pattern == node or fnmatchcase(node, pattern)]
+        matching.sort(key=lambda pattern: (pattern == node, _specificity(pattern)))
+        where = f'nodes."{matching[-1]}"' if matching else "defaults"
+        return layered([self.defaults, *(self.nodes[pattern] for pattern in matching)], where)
+
+
+def load_settings(path: Path | None) -> SiteSettings:
+    if path is None:
+        return SiteSettings()
+    table = read_toml(path)
+    try:
+        return settings_from(table)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def settings_from(table: dict[str, Any]) -> SiteSettings:
+    if misplaced := [key for key in table if key in NodeSettings.__struct_fields__]:
+        raise UserError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
+    file = convert(table, _File)
+    for pattern, keys in file.nodes.items():
+        if not isinstance(keys, dict):
+            raise UserError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
+    settings = SiteSettings(table.get("site"), file.mqtt, file.http, file.defaults, file.nodes)
+    layered([file.defaults], "defaults")
+    for pattern in file.nodes:
+        settings.for_node(pattern)
+    return settings
+
+
+def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
+    """Later tables win. α and the pair that stands for it replace each other."""
+    keys: dict[str, Any] = {}
+    for table in tables:
+        if "alpha" in table and "delay_price_mj" in table:
+            raise UserError(f"{where}: give either alpha, or radio_mw and delay_price_mj, which set it")
+        if "alpha" in table:
+            keys.pop("delay_price_mj", None)
+        keys |= table
+    settings = convert(keys, NodeSettings, where)
+    if settings.delay_price_mj is None:
+        return settings
+    if settings.radio_mw is None:
+        raise UserError(f"{where}: delay_price_mj needs radio_mw, the radio's power while it calls")
+    return convert(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, NodeSettings, where)
+
+
+def _specificity(pattern: str) -> tuple[int, int]:
+    """More fixed characters are more specific; then more `?` and `[…]`, each of which fixes a length."""
+    return len(_ONE_CHARACTER.sub("", pattern).replace("*", "")), len(_ONE_CHARACTER.findall(pattern))
