@@ -1,0 +1,136 @@
+"""Real programs for tests to talk to, all on loopback."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+MOTETUNE = str(Path(sys.executable).with_name("motetune"))
+# Long enough to compile the kernels on a busy machine.
+PATIENCE = 120
+
+
+def need(program):
+    path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
+    return path or pytest.skip(f"{program} is missing: run `make system-deps`")
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    return path if path.exists() else pytest.skip(f"the public trace {name} is not in ../shared/data")
+
+
+def wait_for(condition, explain=lambda: ""):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting. {explain()}"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def motetune(*arguments, **options):
+    command = [MOTETUNE, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+class Mosquitto:
+    def __init__(self, directory):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config = directory / "mosquitto.conf"
+        shipped = (ROOT / "deploy" / "mosquitto.conf").read_text()
+        self._config.write_text(shipped.replace("listener 1883 ", f"listener {self.port} "))
+
+    def start(self):
+        self._process = subprocess.Popen([need("mosquitto"), "-c", self._config], stderr=subprocess.DEVNULL)
+        wait_for(self._listens)
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait()
+
+    def publish(self, topic, payload):
+        command = [need("mosquitto_pub"), "-p", str(self.port), "-q", "1", "-t", topic, "-s"]
+        subprocess.run(command, input=payload, check=True)
+
+    def first_message(self, topic):
+        command = [need("mosquitto_sub"), "-p", str(self.port), "-t", topic, "-C", "1", "-W", "30"]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    def _listens(self):
+        assert self._process.poll() is None, "mosquitto did not start"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Daemon:
+    def __init__(self, directory, settings, flags):
+        directory.mkdir()
+        self.config = directory / "motetune.toml"
+        self.config.write_text(f'{settings}\n[http]\nlisten = "127.0.0.1:0"\n')
+        self._log = directory / "log"
+        with self._log.open("wb") as log:
+            command = [MOTETUNE, "run", "--config", self.config, *flags]
+            self.process = subprocess.Popen(command, cwd=directory, stderr=log)
+        self.url = self.wait_for_log(r"http://[\d.]+:\d+")[0]
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for(self, condition):
+        def alive_and_met():
+            assert self.process.poll() is None, self.log
+            return condition()
+
+        return wait_for(alive_and_met, lambda: self.log[-3000:])
+
+    def wait_for_log(self, pattern):
+        return self.wait_for(lambda: re.search(pattern, self.log))
+
+    def wait_until_healthy(self):
+        self.wait_for(lambda: self.get("/healthz")[0] == 200)
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(self.url + path, timeout=PATIENCE) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.read().decode()
+
+    def site(self):
+        return json.loads(self.get("/api/nodes")[1])
+
+    def node(self, name):
+        """Empty until the node has reported."""
+        return next((node for node in self.site()["nodes"] if node["id"] == name), {})
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        code = self.process.wait(PATIENCE)
+        assert "Traceback" not in self.log, self.log
+        return code
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()

@@ -1,0 +1,24 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import numpy as np
+from controller.estimation.backlog import cost_of_overfilling
+print(cost_of_overfilling(np.array([1.0, 2.0]), 1.0, 1.0, 0.0)[1])
+"""
+
+
+def run_with_cache(directory):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(directory)}
+    return subprocess.run(
+        [sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True
+    ).stdout
+
+
+def test_a_damaged_or_unusable_cache_only_costs_a_compilation(tmp_path):
+    assert run_with_cache(tmp_path) == "0.5\n"
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    for path in files:
+        path.write_bytes(b"damaged")
+    assert run_with_cache(tmp_path) == run_with_cache(files[0] / "not a directory") == "0.5\n"

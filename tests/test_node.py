@@ -1,0 +1,75 @@
+"""The seven rules of docs/node.md, one at a time."""
+
+from firmware_sim.node import Node, Rules
+from firmware_sim.wire import Params
+
+
+class Bench:
+    def __init__(self, w=0.0, theta=64, outcomes=(), **rules):
+        self.events = []
+        self._outcomes = iter(outcomes)
+        self.node = Node(self, Rules(**rules), Params(0, w, theta))
+
+    def record(self, event):
+        self.events.append((event.t, event.why or {True: "sent", False: "failed", None: event.e}[event.ok]))
+
+    def transmit(self):
+        return next(self._outcomes, True)
+
+    def release(self, message, fate, now):
+        pass
+
+    def play(self, arrivals=(), polls=(), until=100):
+        for time, is_poll in sorted([(t, False) for t in arrivals] + [(t, True) for t in polls]):
+            (self.node.poll if is_poll else self.node.offer)(time)
+        self.node.advance(until)
+        return self
+
+    def times(self, kind):
+        return [time for time, name in self.events if name == kind]
+
+
+def test_an_arrival_that_finds_theta_messages_is_dropped():
+    bench = Bench(w=10, theta=2).play([1, 2, 3])
+    assert (bench.times("arrival"), bench.times("full")) == ([1, 2, 3], [3])
+
+
+def test_the_radio_stays_off_until_the_first_arrival_has_waited_w():
+    bench = Bench(w=3).play([1, 2], polls=[2.5, 3.9, 6])
+    assert (bench.times("call"), bench.times("poll"), bench.times("sent")) == ([4], [6], [6, 6])
+    assert bench.node.seconds_calling == 2
+
+
+def test_a_visit_sends_at_most_per_poll_and_the_node_calls_again_at_once():
+    bench = Bench(w=5, per_poll=2, airtime=0.25).play([0, 1, 2], polls=[6, 7, 8])
+    assert bench.times("sent") == [6.25, 6.5, 7.25]
+    assert bench.times("poll") == [6, 7]
+    assert bench.node.seconds_calling == 1 + 0.5
+
+
+def test_a_message_stays_at_the_head_when_its_retries_fail():
+    bench = Bench(retries=1, outcomes=[False, True, False, False]).play([0, 0.5], polls=[1, 2])
+    assert (bench.times("failed"), bench.times("sent")) == ([1, 1, 1], [1, 2])
+
+
+def test_a_message_expires_or_moves_and_an_empty_node_stops_calling():
+    bench = Bench(ttl=4)
+    bench.node.offer(0)
+    bench.node.offer(1, moves_at=2)
+    bench.play(polls=[5])
+    assert (bench.times("moved"), bench.times("expired"), bench.times("poll")) == ([2], [4], [])
+    assert bench.node.seconds_calling == 4
+
+
+def test_a_new_theta_holds_at_once_and_a_new_w_from_the_next_timer():
+    bench = Bench(w=5).play([0, 1, 2], until=2)
+    bench.node.apply(Params(1, 1.0, 1))
+    bench.play([3, 10], polls=[6])
+    assert (bench.times("full"), bench.times("call"), bench.times("sent")) == ([3], [5, 11], [6, 6, 6])
+
+
+def test_a_version_no_higher_than_its_own_is_ignored():
+    node = Bench().node
+    for params in (Params(2, 1.0, 5), Params(2, 9.0, 9), Params(1, 9.0, 9)):
+        node.apply(params)
+    assert node.params == Params(2, 1.0, 5)
