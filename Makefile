@@ -3,9 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-SYSTEM_PACKAGES := git mosquitto mosquitto-clients
+SYSTEM_PACKAGES := git mosquitto mosquitto-clients gcc libc6-dev gcc-arm-none-eabi qemu-system-arm
 
-.PHONY: demo test lint bench system-deps lock clean
+.PHONY: demo test lint bench hil size system-deps lock clean
 
 demo: $(READY)
 	$(BIN)/motetune demo
@@ -21,6 +21,14 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.excess_cost
+
+# The example firmware in QEMU, tuned by the daemon over a serial port.
+hil: $(READY)
+	@$(MAKE) -s -C examples/qemu
+	@examples/qemu/hil.sh build/qemu/node.elf $(BIN)/motetune
+
+size:
+	@$(MAKE) -s -C examples/qemu size
 
 # Debian and Ubuntu. Elsewhere, install the same programs by hand.
 system-deps:

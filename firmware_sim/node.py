@@ -64,13 +64,18 @@ class Node:
         return self._attempt_end if self._attempt_end < inf else min(self._timer_end, self._next_leave)
 
     def advance(self, now: float) -> None:
-        while (due := self.deadline) <= now:
-            if due == self._attempt_end:
-                self._end_attempt(due)
-            elif due == self._next_leave:
-                self._drop_overdue(due)
-            else:
-                self._end_timer(due)
+        while self.deadline <= now:
+            self.step()
+
+    def step(self) -> None:
+        """Do the one thing that is due at `deadline`."""
+        due = self.deadline
+        if due == self._attempt_end:
+            self._end_attempt(due)
+        elif due == self._next_leave:
+            self._drop_overdue(due)
+        else:
+            self._end_timer(due)
 
     def offer(self, now: float, moves_at: float = inf) -> None:
         """A message arrives. If it is still here at `moves_at`, it moves to another gateway."""

@@ -1,0 +1,19 @@
+LIBRARY := ../../firmware_sim/c
+BUILD ?= ../../build/qemu
+CC := arm-none-eabi-gcc
+CFLAGS := -mcpu=cortex-m3 -mthumb -Os -std=c99 -ffreestanding -Wall -Wextra -Wconversion -Werror -I$(LIBRARY)
+SOURCES := $(wildcard $(LIBRARY)/*.c)
+HEADERS := $(wildcard $(LIBRARY)/*.h)
+
+$(BUILD)/node.elf: main.c board.c board.h board.ld $(SOURCES) $(HEADERS)
+	@mkdir -p $(BUILD)
+	$(CC) $(CFLAGS) -nostdlib -T board.ld -o $@ main.c board.c $(SOURCES)
+
+# The whole library and one node's state, without the message buffer.
+$(BUILD)/library.o: $(SOURCES) $(HEADERS)
+	@mkdir -p $(BUILD)
+	printf '#include "motetune.h"\nmt_node node;\n' | $(CC) $(CFLAGS) -nostdlib -r -o $@ $(SOURCES) -x c -
+
+.PHONY: size
+size: $(BUILD)/library.o
+	@arm-none-eabi-size $< | awk 'NR == 2 { print "Cortex-M3, -Os: flash " $$1 + $$2 " bytes, RAM " $$2 + $$3 " bytes" }'

@@ -1,0 +1,149 @@
+/* motetune for firmware. C99 with no heap, no floating point and no C library.
+ *
+ * mt_reporter  reports events and takes pushes. Enough for firmware with its own queue.
+ * mt_node      adds the queue and the node's rules.
+ * mt_receiver  reports a receiver's polls. Optional.
+ *
+ * Call everything from one context: nothing here may interrupt itself. The fields of the three
+ * structures are private. Set up the others with designated initialisers, as fields may be added.
+ * docs/firmware.md is the porting guide. MIT licence.
+ */
+#ifndef MOTETUNE_H
+#define MOTETUNE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define MT_LONGEST_LINE 120
+#define MT_LONGEST_NAME 16
+#define MT_LONGEST_PUSH 56
+
+typedef enum {
+    MT_ARRIVAL = 'A', /* a message is offered, whether kept or not */
+    MT_CALL = 'C',    /* the batching timer ends */
+    MT_POLL = 'P',    /* a poll catches the node */
+    MT_SENT = 'S',    /* an attempt got through */
+    MT_FAILED = 'X',  /* an attempt failed */
+    MT_FULL = 'F',    /* the message just offered is dropped */
+    MT_EXPIRED = 'E',
+    MT_MOVED = 'M'
+} mt_event;
+
+typedef struct {
+    uint32_t version;
+    uint32_t w;     /* the batching time in ticks, below 2^31 */
+    uint16_t theta; /* the buffer threshold in messages */
+} mt_params;
+
+/* The clock, the output and the names. It must outlive whatever uses it. */
+typedef struct {
+    uint32_t (*ticks)(void *context); /* counts up, and wraps after clock_bits */
+    /* One whole line, with its line feed. A NUL follows it. */
+    void (*write)(void *context, const char *line, size_t length);
+    void *context;
+    const char *id;       /* up to 16 printable characters, none of " @*;/+#" */
+    const char *receiver; /* its id if it reports its polls, else NULL */
+    uint32_t hz;          /* ticks a second, below 2^28 */
+    uint8_t clock_bits;   /* 8 to 32 */
+    uint16_t boot;        /* should change at each restart */
+} mt_port;
+
+typedef struct {
+    const mt_port *port;
+    uint32_t counter, wraps, now, last_wraps, last;
+    uint8_t length;
+    char text[MT_LONGEST_LINE + 1];
+} mt_line;
+
+/* ---- Reporting ---- */
+
+typedef struct {
+    mt_line line;
+    mt_params params;
+    uint32_t seq;
+    uint16_t capacity;
+    uint8_t heard;
+    char input[MT_LONGEST_PUSH];
+} mt_reporter;
+
+/* w and theta are the firmware's defaults. A pushed theta is lowered to capacity.
+ * False if an argument is out of range. */
+bool mt_reporter_init(mt_reporter *reporter, const mt_port *port, uint32_t w, uint16_t theta,
+                      uint16_t capacity);
+void mt_report(mt_reporter *reporter, mt_event event);
+/* In place of MT_POLL, when the poll carries the receiver's number for it. */
+void mt_report_numbered_poll(mt_reporter *reporter, uint32_t number);
+/* Write the events so far. A full line is written without being asked. */
+void mt_flush(mt_reporter *reporter);
+/* Give it every byte from the gateway. True when new parameters have been taken. */
+bool mt_input(mt_reporter *reporter, char byte);
+const mt_params *mt_held(const mt_reporter *reporter);
+/* Notices the clock's wraps. Call it, or report something, within the ticks that it returns. */
+uint32_t mt_keep_time(mt_reporter *reporter);
+
+/* ---- The node's rules ---- */
+
+typedef struct {
+    void (*call)(void *context, bool on); /* start or stop sending preamble */
+    /* Start one attempt. Call mt_node_sent when it ends, from here or later. */
+    void (*transmit)(void *context, void *message);
+    /* The node is done with a message: MT_SENT, MT_FULL, MT_EXPIRED or MT_MOVED. */
+    void (*release)(void *context, void *message, mt_event fate);
+    uint32_t ttl;      /* in ticks, below 2^31; 0 for never */
+    uint16_t per_poll; /* 0 for all */
+    uint8_t retries;
+    bool full_lines; /* write only full lines, not one after each visit: fewer bytes, later news */
+} mt_radio;
+
+typedef struct {
+    void *message;
+    uint32_t arrived;
+    bool moving;
+} mt_slot;
+
+typedef struct {
+    mt_reporter reporter;
+    const mt_radio *radio;
+    mt_slot *slots;
+    uint32_t timer_end;
+    uint16_t head, queued, sent, failures;
+    uint8_t phase;
+    bool attempt_due, transmitting;
+} mt_node;
+
+/* The callbacks of radio get port->context. Apart from mt_node_sent they must not call back in. */
+bool mt_node_init(mt_node *node, const mt_port *port, const mt_radio *radio, mt_slot *slots,
+                  uint16_t capacity, uint32_t w, uint16_t theta);
+/* For mt_input, mt_held and mt_flush. */
+mt_reporter *mt_node_reporter(mt_node *node);
+/* The message stays yours, and must stay valid until it is released. */
+void mt_node_offer(mt_node *node, void *message);
+/* A poll was heard; number is NULL if it has none. Report all that fall between calls, or none. */
+void mt_node_polled(mt_node *node, const uint32_t *number);
+void mt_node_sent(mt_node *node, bool delivered);
+/* A queued message goes to another gateway instead. */
+void mt_node_move(mt_node *node, const void *message);
+/* Does what is due. Call it after any of the above, and again within the ticks that it returns. */
+uint32_t mt_node_run(mt_node *node);
+
+/* ---- A receiver's polls ---- */
+
+typedef struct {
+    mt_line line;
+    uint32_t next;
+} mt_receiver;
+
+bool mt_receiver_init(mt_receiver *receiver, const mt_port *port);
+/* Call it at every poll, and so at least once a wrap. Send the number that it returns in the poll. */
+uint32_t mt_receiver_poll(mt_receiver *receiver);
+void mt_receiver_flush(mt_receiver *receiver);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,28 @@
+/* Shared by the library's own files. Firmware includes only motetune.h. */
+#ifndef MOTETUNE_PRIVATE_H
+#define MOTETUNE_PRIVATE_H
+
+#include "motetune.h"
+
+/* Two times are compared by their difference, so no wait may be longer. */
+#define MT_LONGEST_WAIT UINT32_C(0x7fffffff)
+#define MT_CHECKSUM_LENGTH 9
+
+bool mt_line_init(mt_line *line, const mt_port *port);
+/* Brings line->now and line->wraps up to date, and returns the ticks that may pass until the next time. */
+uint32_t mt_line_read_clock(mt_line *line);
+/* Writes the line out if the event would not fit. True if a header must come first. */
+bool mt_line_make_room(mt_line *line, const uint32_t *number);
+void mt_line_begin(mt_line *line, char kind);
+void mt_line_name(mt_line *line, const char *name);
+void mt_line_number(mt_line *line, uint32_t number);
+void mt_line_time(mt_line *line);
+void mt_line_space(mt_line *line);
+void mt_line_event(mt_line *line, char letter, const uint32_t *number);
+void mt_line_flush(mt_line *line);
+uint32_t mt_crc32(const char *text, size_t length);
+
+/* Stamps the event with the last reading of the clock. */
+void mt_record(mt_reporter *reporter, mt_event event, const uint32_t *number);
+
+#endif

@@ -1,0 +1,82 @@
+/* Reports out: a node's events, and a receiver's polls. */
+#include "motetune_private.h"
+
+bool mt_reporter_init(mt_reporter *reporter, const mt_port *port, uint32_t w, uint16_t theta,
+                      uint16_t capacity)
+{
+    reporter->params.version = 0;
+    reporter->params.w = w;
+    reporter->params.theta = theta;
+    reporter->seq = 0;
+    reporter->capacity = capacity;
+    reporter->heard = 0;
+    return w <= MT_LONGEST_WAIT && theta > 0 && theta <= capacity && mt_line_init(&reporter->line, port);
+}
+
+void mt_record(mt_reporter *reporter, mt_event event, const uint32_t *number)
+{
+    mt_line *line = &reporter->line;
+    if (mt_line_make_room(line, number)) {
+        mt_line_begin(line, 'R');
+        mt_line_number(line, reporter->seq++);
+        mt_line_number(line, reporter->params.version);
+        mt_line_number(line, reporter->params.w);
+        mt_line_number(line, reporter->params.theta);
+        mt_line_time(line);
+        mt_line_name(line, line->port->receiver ? line->port->receiver : "-");
+        mt_line_space(line);
+    }
+    mt_line_event(line, (char)event, number);
+}
+
+void mt_report(mt_reporter *reporter, mt_event event)
+{
+    mt_keep_time(reporter);
+    mt_record(reporter, event, NULL);
+}
+
+void mt_report_numbered_poll(mt_reporter *reporter, uint32_t number)
+{
+    mt_keep_time(reporter);
+    mt_record(reporter, MT_POLL, &number);
+}
+
+void mt_flush(mt_reporter *reporter)
+{
+    mt_line_flush(&reporter->line);
+}
+
+const mt_params *mt_held(const mt_reporter *reporter)
+{
+    return &reporter->params;
+}
+
+uint32_t mt_keep_time(mt_reporter *reporter)
+{
+    return mt_line_read_clock(&reporter->line);
+}
+
+bool mt_receiver_init(mt_receiver *receiver, const mt_port *port)
+{
+    receiver->next = 0;
+    return mt_line_init(&receiver->line, port);
+}
+
+uint32_t mt_receiver_poll(mt_receiver *receiver)
+{
+    mt_line *line = &receiver->line;
+    mt_line_read_clock(line);
+    if (mt_line_make_room(line, NULL)) {
+        mt_line_begin(line, 'L');
+        mt_line_number(line, receiver->next);
+        mt_line_time(line);
+        mt_line_space(line);
+    }
+    mt_line_event(line, MT_POLL, NULL);
+    return receiver->next++;
+}
+
+void mt_receiver_flush(mt_receiver *receiver)
+{
+    mt_line_flush(&receiver->line);
+}
