@@ -11,6 +11,7 @@ from msgspec import Struct
 from controller.addresses import broker_address, listen_address
 from controller.errors import UserError
 from controller.node_settings import NodeSettings
+from controller.port_settings import PortSettings
 from controller.toml_file import convert, read_toml
 
 DEFAULT_SITE = "lab"
@@ -35,7 +36,8 @@ class HttpSettings(Struct, frozen=True):
 class _File(Struct, frozen=True):
     site: str = DEFAULT_SITE
     state_dir: str = "state"
-    mqtt: MqttSettings = MqttSettings()
+    mqtt: MqttSettings | None = None
+    serial: list[PortSettings] = []
     http: HttpSettings = HttpSettings()
     defaults: dict[str, Any] = {}
     nodes: dict[str, Any] = {}
@@ -43,12 +45,16 @@ class _File(Struct, frozen=True):
     def __post_init__(self) -> None:
         if not self.site or set(self.site) & set("/+#\0"):
             raise ValueError(f"site is {self.site!r}, but must be one MQTT topic level: no /, + or #")
+        names = [port.name for port in self.serial]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"serial lists {repeated[0]} twice")
 
 
 @dataclass(frozen=True)
 class SiteSettings:
     named_site: str | None = None
-    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    mqtt: MqttSettings | None = field(default_factory=MqttSettings)
+    serial: list[PortSettings] = field(default_factory=list)
     http: HttpSettings = field(default_factory=HttpSettings)
     defaults: dict[str, Any] = field(default_factory=dict)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -79,11 +85,14 @@ def load_settings(path: Path | None) -> SiteSettings:
 def settings_from(table: dict[str, Any]) -> SiteSettings:
     if misplaced := [key for key in table if key in NodeSettings.__struct_fields__]:
         raise UserError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
+    if isinstance(table.get("serial"), dict):
+        raise UserError("write [[serial]], with double brackets, once for each port")
     file = convert(table, _File)
     for pattern, keys in file.nodes.items():
         if not isinstance(keys, dict):
             raise UserError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
-    settings = SiteSettings(table.get("site"), file.mqtt, file.http, file.defaults, file.nodes)
+    mqtt = file.mqtt or (None if file.serial else MqttSettings())
+    settings = SiteSettings(table.get("site"), mqtt, file.serial, file.http, file.defaults, file.nodes)
     layered([file.defaults], "defaults")
     for pattern in file.nodes:
         settings.for_node(pattern)

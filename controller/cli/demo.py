@@ -44,6 +44,7 @@ async def _run(seconds: float, seed: int, show: bool) -> dict[str, Any]:
 async def _emulate(nodes: LiveDeployment, daemon: Daemon, seconds: float) -> None:
     while (await daemon.hub.health())["status"] != "ok":  # noqa: ASYNC110
         await asyncio.sleep(0.05)
+    assert daemon.broker
     await nodes.run(*daemon.broker, speed=SPEED, wall_seconds=seconds)
 
 

@@ -79,7 +79,10 @@ def status(
 
 @app.command()
 def replay(
-    log: Annotated[Path, typer.Argument(help="What `mosquitto_sub -v` printed; - for standard input.")],
+    log: Annotated[
+        Path,
+        typer.Argument(help="What `mosquitto_sub -v` printed, or a serial capture; - for standard input."),
+    ],
     config: Config = None,
     site: Annotated[str | None, typer.Option(help="Which site, if the log holds several.")] = None,
     as_json: AsJson = False,

@@ -3,20 +3,19 @@
 import random
 from typing import Protocol
 
-from firmware_sim.wire import Push
-
 _FIRST_WAIT = 0.2
 _LONGEST_WAIT = 5.0
 
 
 class Link(Protocol):
-    name: str
+    """`str` of a link is its name."""
+
     connected: bool
 
     async def run(self) -> None:
         """Carry reports and pushes, through any fault, until cancelled."""
 
-    def send(self, push: Push) -> None: ...
+    def send(self, node: str, payload: bytes) -> None: ...
 
 
 class BackOff:

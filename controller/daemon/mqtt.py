@@ -14,7 +14,6 @@ from controller.daemon.link import BackOff
 from controller.daemon.logs import log
 from controller.daemon.tasks import until_first_ends
 from firmware_sim import topics
-from firmware_sim.wire import Params, Push, encode
 
 _KEEPALIVE_SECONDS = 15
 _TIMEOUT_SECONDS = 10
@@ -25,18 +24,20 @@ _PUBLISHED_AT_ONCE = 10
 
 class MqttLink:
     def __init__(self, broker: Broker, site: str, hub: Hub) -> None:
-        self.name = f"mqtt://{broker.address}"
         self.connected = False
         self._broker = broker
         self._site = site
         self._hub = hub
-        self._unsent: dict[str, Params] = {}
+        self._unsent: dict[str, bytes] = {}
         self._has_unsent = asyncio.Event()
         self._back_off = BackOff()
         self._last_fault = ""
 
-    def send(self, push: Push) -> None:
-        self._unsent[push.node] = push.params
+    def __str__(self) -> str:
+        return f"mqtt://{self._broker.address}"
+
+    def send(self, node: str, payload: bytes) -> None:
+        self._unsent[node] = payload
         self._has_unsent.set()
 
     async def run(self) -> None:
@@ -72,10 +73,9 @@ class MqttLink:
         await self._announce(client, "online")
         self.connected, self._last_fault = True, ""
         self._back_off.reset()
-        log.info("connected to %s; listening for site %s", self.name, self._site)
+        log.info("connected to %s; listening for site %s", self, self._site)
         # The broker may have restarted without its retained messages.
-        for push in self._hub.standing_pushes(self):
-            self.send(push)
+        self._hub.push_again(self)
         try:
             await until_first_ends(self._read(client), self._write(client))
         except asyncio.CancelledError:
@@ -98,10 +98,8 @@ class MqttLink:
             nodes = list(itertools.islice(self._unsent, _PUBLISHED_AT_ONCE))
             await asyncio.gather(*(self._publish(client, node, self._unsent.pop(node)) for node in nodes))
 
-    async def _publish(self, client: aiomqtt.Client, node: str, params: Params) -> None:
-        await client.publish(
-            str(topics.Topic(self._site, node, topics.PARAMS)), encode(params), 1, retain=True
-        )
+    async def _publish(self, client: aiomqtt.Client, node: str, payload: bytes) -> None:
+        await client.publish(str(topics.Topic(self._site, node, topics.PARAMS)), payload, 1, retain=True)
 
     async def _take_leave(self, client: aiomqtt.Client) -> None:
         """A clean disconnect cancels the will, so say it ourselves."""
@@ -115,9 +113,9 @@ class MqttLink:
 
     def _report(self, fault: aiomqtt.MqttError) -> None:
         if self.connected:
-            log.warning("lost the broker at %s; reconnecting", self.name)
+            log.warning("lost the broker at %s; reconnecting", self)
         elif str(fault) != self._last_fault:
-            log.warning("cannot connect to %s: %s. Trying again. %s", self.name, fault, _cure(fault))
+            log.warning("cannot connect to %s: %s. Trying again. %s", self, fault, _cure(fault))
         self._last_fault = str(fault)
 
 

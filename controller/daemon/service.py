@@ -12,8 +12,9 @@ from controller.daemon.http import serve_http
 from controller.daemon.hub import Hub
 from controller.daemon.logs import log
 from controller.daemon.mqtt import MqttLink
+from controller.daemon.serial_link import SerialLink
 from controller.engine.warm_up import warm_up
-from controller.site_settings import SiteSettings
+from controller.site_settings import MqttSettings, SiteSettings
 
 # Loading from the cache takes less than this; compiling takes more.
 _QUICK_START_SECONDS = 2.5
@@ -22,22 +23,24 @@ _QUICK_START_SECONDS = 2.5
 class Daemon(NamedTuple):
     hub: Hub
     http: Address
-    broker: Address
+    broker: Address | None
 
 
 @contextlib.asynccontextmanager
 async def running_daemon(settings: SiteSettings, embed_broker: bool) -> AsyncIterator[Daemon]:
     hub = Hub(settings)
-    broker = broker_address(settings.mqtt.url)
+    broker = broker_address((settings.mqtt or MqttSettings()).url)
     async with contextlib.AsyncExitStack() as parts:
         http = parts.enter_context(serve_http(listen_address(settings.http.listen), hub))
         log.info("serving http://%s/api/nodes, /metrics and /healthz", http)
         if embed_broker:
             broker = broker._replace(address=await parts.enter_async_context(embedded_broker(broker.address)))
             log.info("the embedded broker listens on %s", broker.address)
-        hub.links.append(MqttLink(broker, settings.site, hub))
+        if uses_mqtt := bool(settings.mqtt or embed_broker):
+            hub.links.append(MqttLink(broker, settings.site, hub))
+        hub.links += [SerialLink(port, hub) for port in settings.serial]
         async with _in_background([_get_ready(hub), *(link.run() for link in hub.links)]):
-            yield Daemon(hub, http, broker.address)
+            yield Daemon(hub, http, broker.address if uses_mqtt else None)
 
 
 @contextlib.asynccontextmanager

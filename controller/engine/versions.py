@@ -6,6 +6,7 @@ from firmware_sim.wire import COUNTER_WRAP, MAX_THETA, Params
 
 # In reports without an acknowledgement. The wait doubles up to this.
 _LONGEST_WAIT = 64
+_COARSEST_TICK = 1 / 64
 
 
 class Versions:
@@ -47,7 +48,7 @@ class Versions:
     def _reconcile(self, held: Params) -> None:
         wanted = self.wanted
         # Firmware may round W to its ticks.
-        same = held.theta == wanted.theta and isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=0.001)
+        same = held.theta == wanted.theta and isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=_COARSEST_TICK)
         if not self.is_ours:
             self.wanted = held
         elif same:

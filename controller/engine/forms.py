@@ -1,0 +1,49 @@
+"""Reads a report in either form, and answers in the form that the node used."""
+
+from typing import NamedTuple
+
+from firmware_sim import compact, topics, wire
+from firmware_sim.wire import Params, PollReport, Report, WireError
+
+
+class Form(NamedTuple):
+    name: str | None = None
+    """What the node calls itself within a line. Plain JSON over MQTT has only its topic."""
+    hz: int = 0
+    """Its tick rate, if it uses the compact form."""
+    address: str | None = None
+    """Its name to an aggregator that carries many nodes' lines."""
+
+    def answer(self, params: Params) -> bytes:
+        if self.name is None:
+            return wire.encode(params)
+        if self.hz:
+            text = compact.encode_push(self.name, self.hz, params)
+        else:
+            keys = {"node": self.name, "version": params.version, "w": params.w, "theta": params.theta}
+            # An aggregator would take a line with another `;` for a broadcast.
+            text = wire.encode(keys).replace(b";", rb"\u003b")
+        return self.address.encode() + b";" + text if self.address else text
+
+
+class Heard(NamedTuple):
+    sender: str
+    message: Report | PollReport
+    form: Form
+
+
+_PLAIN_JSON = Form()
+
+
+def read_payload(topic: topics.Topic, payload: bytes) -> Heard:
+    """The topic names the sender, whatever the payload says: a broker's ACL can vouch only for that."""
+    if not topic.name:
+        raise WireError("invalid", "the topic has an empty id")
+    from_node = topic.kind == topics.EVENTS
+    if not payload.startswith(b"@"):
+        message = wire.decode_report(payload) if from_node else wire.decode(payload, PollReport)
+        return Heard(topic.name, message, _PLAIN_JSON)
+    line = compact.decode(payload.rstrip(b"\r\n\0"))
+    if isinstance(line.message, Report) != from_node:
+        raise WireError("invalid", f"this kind of compact line does not belong under {topic.kind}")
+    return Heard(topic.name, line.message, Form(line.name, line.hz))
