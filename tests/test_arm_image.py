@@ -36,7 +36,7 @@ def test_the_image_is_tuned_to_within_five_percent(tmp_path, start_daemon):
                 node = daemon.node("cortex-m3")
                 return (
                     node
-                    if node.get("arrivals", 0) > 2500 and node["applied_version"] == node["version"]
+                    if node.get("arrivals", 0) > 5000 and node["applied_version"] == node["version"]
                     else None
                 )
 

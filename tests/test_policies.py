@@ -142,6 +142,13 @@ def test_a_right_model_is_not_doubted(case):
     assert {notice.kind for notice in notices} == {"change"}
 
 
+def test_a_queue_that_was_there_before_the_first_poll_is_no_disagreement():
+    notices, case = [], CASES["overload"]
+    for seed in range(30):
+        run(case.node, Engine(lambda _: case.settings, notices.append), 300, seed)
+    assert {notice.kind for notice in notices} == {"change"}
+
+
 def test_moves_and_expiries_without_a_ttl_are_drawn_at_their_measured_rates():
     spec = node_spec(Poisson(1.1), theta=6, rules=Rules(per_poll=1), move_rate=0.2)
     surface = observe(spec, 20_000, per_poll=1, alpha=0, rejection_cost=10)["surface"]

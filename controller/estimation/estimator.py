@@ -97,9 +97,18 @@ class Estimator:
         if steady:
             exact = not surface.lists_messages and bool(world.link.min() >= 1)
             self.agreement.add(books.total_cost(self.settings), sample.twin_cost, sample.messages, exact)
-        if not stretch.spliced:
+        if stretch.spliced:
+            self._align_twin(stretch.backlog)
+        else:
             self.savings.add(books, tally, surface.grid.unbatched)
         return sample
+
+    def _align_twin(self, backlog: int) -> None:
+        """The twin has missed some arrivals. Behind a limit per poll that could show for a long time."""
+        settings = self.settings
+        if settings.per_poll:
+            # With no airtime, the twin has already had the visit that the node is about to report.
+            self._probes.align(backlog if settings.airtime else max(backlog - settings.per_poll, 0))
 
     def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> World:
         settings, books = self.settings, self.recent.books(stretch.books)

@@ -50,6 +50,8 @@ class Stretch(NamedTuple):
     receiver: str | None
     spliced: bool
     """Whether the books cover events that the tape had to leave out."""
+    backlog: int
+    """What a node that is calling, or has just been caught, holds at the end."""
 
 
 class Ledger:
@@ -107,7 +109,10 @@ class Ledger:
         state = self._state
         entries = self._tape[: state["tape_length"]].copy()
         end, spliced = float(state["tape_time"]), bool(state["spliced"])
-        stretch = Stretch(entries, end, self.open_books, self.open_link_counts, held, receiver, spliced)
+        backlog = int(state["queued"]) if state["phase"] >= ledger_kernel.CALLING else 0
+        stretch = Stretch(
+            entries, end, self.open_books, self.open_link_counts, held, receiver, spliced, backlog
+        )
         tape.clear(state)
         state["sums"] = state["link"] = 0
         state["timer_entry"] = -1

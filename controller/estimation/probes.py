@@ -56,6 +56,18 @@ class Probes:
         state = self._states[0]
         return Probed(costs.tolist(), float(state["timers"]), float(state["settled"]), int(state["cut"]))
 
+    def align(self, queued: int) -> None:
+        """Give the twin this many messages, and every other probe the same more or fewer."""
+        _align(self._shadows, self._slots, queued)
+
+
+@hot_kernel
+def _align(shadows: Records, slots: Floats, queued: int) -> None:
+    missing = queued - shadows[TWIN]["queued"]
+    for shadow in shadows:
+        if missing:
+            rules.resize(shadow, slots, shadow["queued"] + missing)
+
 
 @hot_kernel
 def _run(

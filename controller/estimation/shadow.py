@@ -88,6 +88,18 @@ def catch(shadow: Record, world: World) -> None:
 
 
 @step
+def resize(shadow: Record, slots: Floats, count: int) -> None:
+    """Make it hold `count` messages. Added ones arrive now and never leave unsent."""
+    count = max(min(count, shadow.theta, shadow.capacity or count), 0)
+    for place in range(shadow.queued, count if shadow.capacity else 0):
+        slot = _slot(shadow, place)
+        slots[slot, _ARRIVED], slots[slot, _LEAVES_AT] = shadow.clock, np.inf
+    if shadow.queued == 0 or count == 0:
+        shadow.call_at, shadow.poll, shadow.attempt_end = shadow.clock, _UNKNOWN, np.inf
+    shadow.queued = count
+
+
+@step
 def copy(shadows: Records, slots: Floats, source: int, target: int) -> None:
     original: Record = shadows[source]
     clone: Record = shadows[target]

@@ -16,7 +16,7 @@ from controller.estimation.world import World
 from controller.node_settings import NodeSettings
 
 # The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
-_MODEL_MESSAGES = 40
+_MODEL_MESSAGES = 100
 
 
 class Split(NamedTuple):

@@ -25,3 +25,5 @@ url=$(first_match $daemon daemon.log 'http://[0-9.:]*')
 first_match $daemon daemon.log 'cortex-m3: set' >/dev/null
 sleep "$seconds"
 "$motetune" status --url "$url"
+kill $daemon
+wait $daemon

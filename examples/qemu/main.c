@@ -1,14 +1,14 @@
 /* A sensor node on the motetune library.
  *
  * QEMU has no sensor and no radio, so both are made up here: Poisson messages at one a second, and a
- * receiver that polls each second over a perfect link. The node's clock runs at about 200 times real
+ * receiver that polls each second over a perfect link. The node's clock runs at about 400 times real
  * time. It has 16 bits, so it wraps every 64 of its seconds.
  */
 #include "board.h"
 #include "motetune.h"
 
 #define HZ 1024u
-#define TICKS_PER_MILLISECOND 200
+#define TICKS_PER_MILLISECOND 400
 #define CAPACITY 64
 
 static uint16_t clock_ticks;
