@@ -27,6 +27,11 @@ class Case:
     """On the excess cost."""
 
     @property
+    def interval(self) -> float:
+        assert isinstance(self.node.receiver, ReceiverSpec)
+        return self.node.receiver.interval
+
+    @property
     def steady_node(self) -> NodeSpec:
         """The node as it is in the end, after any change."""
         traffic = self.node.traffic

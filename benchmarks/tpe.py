@@ -19,7 +19,7 @@ def run_tpe(case: Case, seed: int) -> Course:
     deployment = Deployment([case.node], None, seed)
     mote = deployment.motes[case.node.id]
     first, last = counted_messages(case, deployment)
-    longest = min(settings.w_max, 30 * case.node.receiver.polling.interval * max(settings.alpha / 20, 1))
+    longest = min(settings.w_max, 30 * case.interval * max(settings.alpha / 20, 1))
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
     for version in range(1, _TRIALS + 1):
         trial, before = study.ask(), mote.outcome()

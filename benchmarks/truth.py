@@ -28,7 +28,7 @@ class Truth:
     @functools.cached_property
     def best(self) -> tuple[float, int]:
         """A wide search on a tenth of the events, then a descent from its best few on all of them."""
-        settings, interval = self._case.settings, self._case.node.receiver.polling.interval
+        settings, interval = self._case.settings, self._case.interval
         waits = interval * np.concatenate([np.arange(0, 8, 0.05), np.geomspace(8, 4000, 80)])
         thetas = (
             [1, 2, 3, 4, 5, 6, 8, 11, 16, 22, 32, settings.theta_max]

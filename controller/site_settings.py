@@ -99,15 +99,21 @@ def settings_from(table: dict[str, Any]) -> SiteSettings:
     return settings
 
 
-def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
-    """Later tables win. α and the pair that stands for it replace each other."""
+def merged(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """Later tables win. α and the price of delay, which stands for it, replace each other."""
     keys: dict[str, Any] = {}
     for table in tables:
-        if "alpha" in table and "delay_price_mj" in table:
-            raise UserError(f"{where}: give either alpha, or radio_mw and delay_price_mj, which set it")
-        if "alpha" in table:
-            keys.pop("delay_price_mj", None)
+        for given, replaced in (("alpha", "delay_price_mj"), ("delay_price_mj", "alpha")):
+            if given in table:
+                keys.pop(replaced, None)
         keys |= table
+    return keys
+
+
+def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
+    if any({"alpha", "delay_price_mj"} <= table.keys() for table in tables):
+        raise UserError(f"{where}: give either alpha, or radio_mw and delay_price_mj, which set it")
+    keys = merged(tables)
     settings = convert(keys, NodeSettings, where)
     if settings.delay_price_mj is None:
         return settings

@@ -15,18 +15,12 @@ from controller.text import decode_text
 
 Table = TypeVar("Table")
 _PLAIN_WORDS = {
-    "`float`": "a number",
-    "`float | null`": "a number",
-    "`int`": "a whole number",
-    "`int | null`": "a whole number",
-    "`str`": "text",
-    "`str | null`": "text",
-    "`bool`": "true or false",
-    "`bool | null`": "true or false",
-    "`object`": "a table",
-    "`object | null`": "a table",
-    "`array`": "a list",
-    "`array | null`": "a list",
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "object": "a table",
+    "array": "a list",
 }
 
 
@@ -51,9 +45,15 @@ def convert(table: Any, kind: type[Table], where: str = "") -> Table:
     except msgspec.ValidationError as error:
         problem, _, inner = str(error).partition(" - at `$")
         key = (where + inner.rstrip("`")).lstrip(".")
-        problem = re.sub(r"`[^`]+`", lambda word: _PLAIN_WORDS.get(word[0], word[0]), problem)
+        problem = re.sub(r"`([^`]+)`", _in_plain_words, problem)
+        problem = problem.replace("Object missing required field", "it needs the key")
         problem = problem[0].lower() + problem[1:]
         raise UserError(f"{key}: {problem}" if key else problem) from None
+
+
+def _in_plain_words(quoted: re.Match[str]) -> str:
+    types = [name for name in quoted[1].split(" | ") if name != "null"]
+    return " or ".join(_PLAIN_WORDS.get(name, name) for name in types)
 
 
 def nearest(word: str, choices: Collection[str]) -> str:
@@ -62,7 +62,7 @@ def nearest(word: str, choices: Collection[str]) -> str:
 
 def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
     if isinstance(shape, shapes.UnionType):
-        for option in shape.types:
+        for option in _options_for(value, shape, where):
             _refuse_unknown_keys(value, option, where)
     elif isinstance(shape, shapes.ListType) and isinstance(value, list):
         for index, item in enumerate(value):
@@ -71,6 +71,8 @@ def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
         raise UserError(f"{where}: {value!r} is not one of {', '.join(map(repr, shape.values))}")
     elif isinstance(shape, shapes.StructType) and isinstance(value, dict):
         fields = {field.encode_name: field.type for field in shape.fields}
+        if shape.tag_field:
+            fields[shape.tag_field] = shapes.AnyType()
         for key, item in value.items():
             path = f"{where}.{key}".lstrip(".")
             if key not in fields:
@@ -79,3 +81,17 @@ def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
                     f"this table takes {', '.join(fields)}."
                 )
             _refuse_unknown_keys(item, fields[key], path)
+
+
+def _options_for(value: Any, union: shapes.UnionType, where: str) -> list[shapes.Type]:
+    """Of several kinds of table, only the one that the value names."""
+    kinds = {
+        option.tag: option for option in union.types if isinstance(option, shapes.StructType) and option.tag
+    }
+    if not kinds or not isinstance(value, dict):
+        return list(union.types)
+    kind = value.get("kind")
+    if not isinstance(kind, str) or kind not in kinds:
+        problem = "is missing; give one of" if kind is None else f"{kind!r} is not one of"
+        raise UserError(f"{where}.kind: {problem} {', '.join(map(repr, kinds))}")
+    return [kinds[kind]]

@@ -1,12 +1,16 @@
 """Nodes and receivers, wired to a gateway in virtual time."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
 
+from emulator.channel import Channel
 from emulator.mote import Mote
 from emulator.receiver import Receiver
-from emulator.specs import Gateway, NodeSpec
+from emulator.seeds import node_luck, receiver_luck
+from emulator.server import Server
+from emulator.specs import Gateway, NodeSpec, ReceiverSpec, ServerSpec
 from emulator.timeline import Timeline
 from firmware_sim.wire import PollReport, Push, Report
 
@@ -18,14 +22,15 @@ class Deployment:
         self.timeline = Timeline()
         self.motes: dict[str, Mote] = {}
         self._gateway = gateway
-        receivers: dict[str, Receiver] = {}
+        receivers: dict[str, Receiver | Server] = {}
         for node in nodes:
-            name = node.receiver.id
-            if name not in receivers:
-                receiver_seed = _seed_for(seed, "receiver", name)
-                receivers[name] = Receiver(node.receiver, self.timeline, receiver_seed, self._send_polls)
-            node_seed = _seed_for(seed, "node", node.id)
-            self.motes[node.id] = Mote(node, self.timeline, receivers[name], node_seed, self._send_report)
+            if node.receiver.id not in receivers:
+                receivers[node.receiver.id] = self._new_receiver(node.receiver, seed)
+            luck, send = node_luck(seed, node.id), functools.partial(self._send_report, node.id)
+            channel = Channel(node.losses, self.timeline, luck.rng("losses"), send)
+            self.motes[node.id] = Mote(
+                node, self.timeline, receivers[node.receiver.id], luck, channel, self._forward
+            )
 
     def run_until(self, time: float) -> None:
         self.timeline.run_until(time)
@@ -54,7 +59,10 @@ class Deployment:
         if self._gateway:
             self.deliver(self._gateway.take_polls(receiver, report))
 
+    def _new_receiver(self, spec: ReceiverSpec | ServerSpec, seed: int) -> Receiver | Server:
+        if isinstance(spec, ServerSpec):
+            return Server(spec, self.timeline)
+        return Receiver(spec, self.timeline, receiver_luck(seed, spec.id), self._send_polls)
 
-def _seed_for(seed: int, role: str, name: str) -> np.random.SeedSequence:
-    """By name, so that adding a node changes no other node's luck."""
-    return np.random.SeedSequence(seed, spawn_key=tuple(f"{role}/{name}".encode()))
+    def _forward(self, node: str) -> None:
+        self.timeline.at(self.timeline.now, self.motes[node].offer)

@@ -1,11 +1,11 @@
-"""A node with fixed parameters, compiled for brute-force searches. A test holds it equal to the node."""
+"""One node with fixed parameters: far quicker than a network of one. A test holds it equal to the node."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.outcome import Outcome
 from emulator.polls import PollTimes
-from emulator.specs import NodeSpec
+from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Times, first_arrivals
 from firmware_sim.jit import kernel
 from firmware_sim.node import Rules
@@ -15,14 +15,19 @@ class FixedNode:
     """One long course of a node's arrivals, polls and link, on which any parameters can be tried."""
 
     def __init__(self, spec: NodeSpec, messages: int, seed: int) -> None:
-        if spec.rules.ttl or spec.move_rate:
-            raise ValueError("a fixed node has no expiry and no moves: run a Deployment instead")
+        if (
+            spec.rules.ttl
+            or spec.move_rate
+            or spec.expiry_rate
+            or not isinstance(spec.receiver, ReceiverSpec)
+        ):
+            raise ValueError("a lone node has no expiry, moves or server: use a FixedNetwork")
         traffic_rng, poll_rng, link_rng = np.random.default_rng(seed).spawn(3)
         self._rules = spec.rules
         self._arrivals = first_arrivals(spec.traffic, traffic_rng, messages)
         self._polls = PollTimes(spec.receiver.polling, poll_rng).until(self._arrivals[-1])
         attempts = int(1.1 * len(self._arrivals) / spec.link.prr) + 1000
-        self._link = np.fromiter(spec.link.outcomes(link_rng), bool, attempts)
+        self._link = spec.link.outcomes(link_rng.random(), attempts)
 
     def outcome(self, w: float, theta: int) -> Outcome:
         return run_fixed(self._arrivals, self._polls, self._link, self._rules, w, theta)
@@ -33,7 +38,7 @@ def run_fixed(
 ) -> Outcome:
     """Run until the messages or the polls run out. The link's outcomes repeat if they run out."""
     totals = _run(arrivals, polls, link, rules.per_poll, rules.retries, float(rules.airtime), float(w), theta)
-    return Outcome(len(arrivals), *totals)
+    return Outcome(len(arrivals), *totals, len(arrivals))
 
 
 @kernel

@@ -1,9 +1,14 @@
 """Whether attempts get through."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sim import luck
+from firmware_sim.jit import kernel
+
+Outcomes = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -17,7 +22,7 @@ class BurstyLink:
         if not 0 < self.prr <= 1:
             raise ValueError(f"prr is {self.prr}, but must be above 0 and at most 1")
         lowest = 1 - 1 / max(self.prr, 1 - self.prr)
-        if not lowest <= self.beta < 1:
+        if not lowest - 1e-12 <= self.beta < 1:
             raise ValueError(
                 f"no link has prr {self.prr} and beta {self.beta}: "
                 f"beta must be at least {lowest:.4g} and below 1"
@@ -31,10 +36,38 @@ class BurstyLink:
     def after_failure(self) -> float:
         return self.prr * (1 - self.beta)
 
-    def outcomes(self, rng: np.random.Generator) -> Iterator[bool]:
-        chances = (self.after_failure, self.after_success)
-        delivered = rng.random() < self.prr
-        while True:
-            for luck in rng.random(256).tolist():
-                delivered = luck < chances[delivered]
-                yield delivered
+    def gets_through(self, key: float, attempt: int, last_ok: bool) -> bool:
+        chance = self.after_success if last_ok else self.after_failure
+        return chance >= 1 or luck.draw(luck.ATTEMPT, key, attempt) < chance
+
+    def outcomes(self, key: float, attempts: int) -> Outcomes:
+        return _outcomes(float(self.after_failure), float(self.after_success), float(key), attempts)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedLink:
+    """Given outcomes, which repeat when they run out."""
+
+    recorded: Outcomes
+
+    @property
+    def prr(self) -> float:
+        return float(self.recorded.mean())
+
+    def gets_through(self, key: float, attempt: int, last_ok: bool) -> bool:
+        return bool(self.recorded[attempt % len(self.recorded)])
+
+    def outcomes(self, key: float, attempts: int) -> Outcomes:
+        return self.recorded
+
+
+Link = BurstyLink | RecordedLink
+
+
+@kernel
+def _outcomes(after_failure: float, after_success: float, key: float, attempts: int) -> Outcomes:
+    outcomes, last_ok = np.empty(attempts, np.bool_), True
+    for attempt in range(attempts):
+        last_ok = luck.uniform(luck.ATTEMPT, key, attempt) < (after_success if last_ok else after_failure)
+        outcomes[attempt] = last_ok
+    return outcomes

@@ -1,22 +1,25 @@
 """A node on an emulated board: its traffic, link, clock and reports."""
 
 from collections import Counter
-from collections.abc import Callable
-from math import inf
+from collections.abc import Callable, Iterator, MutableSequence
+from math import inf, log
 
-import numpy as np
-
+from emulator.channel import Channel
 from emulator.outcome import Outcome
 from emulator.receiver import Receiver
+from emulator.seeds import Luck
+from emulator.server import Server
 from emulator.specs import NodeSpec
-from emulator.timeline import Timeline
+from emulator.timeline import Clock, Timeline
 from emulator.traffic import each_arrival
+from firmware_sim import luck
 from firmware_sim.node import DELIVERED, Message, Node
 from firmware_sim.reporter import Reporter
-from firmware_sim.wire import EXPIRED, FULL, Event, Params, Report
+from firmware_sim.wire import EXPIRED, FULL, MOVED, Event, Params
 
 # A node that cannot reach its receiver, or overhears many polls, reports without a batch.
 _MAX_EVENTS = 500
+_WIPED = "wiped"
 
 
 class Mote:
@@ -24,77 +27,131 @@ class Mote:
         self,
         spec: NodeSpec,
         timeline: Timeline,
-        receiver: Receiver,
-        seed: np.random.SeedSequence,
-        send: Callable[[str, Report], None],
+        receiver: Receiver | Server,
+        own_luck: Luck,
+        channel: Channel,
+        forward: Callable[[str], None],
     ) -> None:
-        traffic_rng, link_rng, self._move_rng = map(np.random.default_rng, seed.spawn(3))
         self.spec = spec
-        self.node = Node(self, spec.rules, spec.params)
-        self.offered = 0
-        self.delays: list[float] | None = None
-        """Set it to a list to collect the delay of each delivered message."""
+        self.offered = self.generated = 0
+        self.delays: MutableSequence[float] | None = None
+        """Set it to collect the delay of each delivered message."""
         self.held: list[tuple[int, Params]] = [(0, spec.params)]
         """Each set of parameters that it took, after how many offered messages."""
-        self._timeline = timeline
-        self._receiver = receiver
-        self._send = send
-        self._reporter = Reporter(receiver=spec.receiver.id if spec.receiver.polls_per_report else None)
-        self._arrivals = each_arrival(spec.traffic, traffic_rng)
-        self._link = spec.link.outcomes(link_rng)
+        self._timeline, self._receiver, self._channel, self._forward = timeline, receiver, channel, forward
+        self._key = own_luck.key
+        self._link, self._link_changes = spec.link, list(spec.link_changes)
+        self._attempts, self._last_ok = 0, True
+        self._last_offer, self._offers_at_once = -inf, 0
         self._fates: Counter[str] = Counter()
-        self._seconds_buffered = 0.0
-        self._wake_at = inf
-        self._transmitted = False
-        self._schedule_arrival()
-        if spec.overhears:
-            receiver.listen(self._poll, always=True)
+        self._seconds_buffered = self._seconds_calling = 0.0
+        self._boots = 0
+        self._boot(spec.clock)
+        self._repeat(each_arrival(spec.traffic, own_luck.rng("traffic")), self._generate)
+        self._repeat(each_arrival(spec.restarts, own_luck.rng("restarts")), self._restart)
+        receiver.join(self, spec.overhears)
 
-    def apply(self, params: Params) -> None:
-        self.node.apply(params)
-        if self.node.params != self.held[-1][1]:
-            self.held.append((self.offered, params))
+    @property
+    def is_calling(self) -> bool:
+        return self.node.calling_since is not None
 
     def outcome(self) -> Outcome:
         now, node = self._timeline.now, self.node
-        queued = sum(now - message.arrived for message in node.buffer)
+        buffered = self._seconds_buffered + sum(now - message.arrived for message in node.buffer)
         calling = node.seconds_calling + (0.0 if node.calling_since is None else now - node.calling_since)
-        lost = self._fates[FULL] + self._fates[EXPIRED]
-        return Outcome(self.offered, self._seconds_buffered + queued, calling, lost)
+        lost = self._fates[FULL] + self._fates[EXPIRED] + self._fates[_WIPED]
+        return Outcome(self.offered, buffered, self._seconds_calling + calling, lost, self.generated)
+
+    def offer(self) -> None:
+        now, spec = self._timeline.now, self.spec
+        self.offered += 1
+        self._offers_at_once = self._offers_at_once + 1 if now == self._last_offer else 0
+        self._last_offer = now
+        moves_at = self._leaves_at(luck.MOVE, spec.move_rate) if spec.move_rate else inf
+        expires_at = self._leaves_at(luck.EXPIRY, spec.expiry_rate) if spec.expiry_rate else inf
+        self.node.offer(now, moves_at, expires_at)
+        self._follow_up()
+
+    def poll(self, number: int | None, gated: bool = False) -> None:
+        self.node.advance(self._timeline.now)
+        self._visited |= self.is_calling or isinstance(self._receiver, Server)
+        self.node.poll(self._timeline.now, number, self.spec.overhears, gated)
+        self._follow_up()
+
+    def apply(self, params: Params) -> None:
+        if not self._channel.loses_push():
+            self.node.apply(params)
+            self._note_held()
 
     def flush(self) -> None:
-        self._transmitted = False
         if self._reporter.events:
-            self._send(self.spec.id, self._reporter.close(self.node.params))
+            self._channel.send(self._reporter.close(self.node.params))
 
     def record(self, event: Event) -> None:
-        event.t = self.spec.clock.read(event.t)
+        event.t = self._clock.read(event.t)
         self._reporter.record(event)
 
     def transmit(self) -> bool:
-        self._transmitted = True
-        return next(self._link)
+        while self._link_changes and self._link_changes[0][0] <= self._timeline.now:
+            self._link = self._link_changes.pop(0)[1]
+        self._last_ok = self._link.gets_through(float(self._key), self._attempts, self._last_ok)
+        self._attempts += 1
+        return self._last_ok
 
     def release(self, message: Message, fate: str, now: float) -> None:
         self._fates[fate] += 1
         self._seconds_buffered += now - message.arrived
-        if self.delays is not None and fate == DELIVERED:
-            self.delays.append(now - message.arrived)
+        if fate == DELIVERED:
+            if self.delays is not None:
+                self.delays.append(now - message.arrived)
+            if self.spec.parent:
+                self._forward(self.spec.parent)
+        elif fate == MOVED:
+            self._route(luck.draw(luck.ROUTE, message.leaves_at, self._key))
 
-    def _schedule_arrival(self) -> None:
-        if (time := next(self._arrivals, None)) is not None:
-            self._timeline.at(time, self._arrive)
+    def _route(self, draw: float) -> None:
+        for node, chance in self.spec.routes:
+            if (draw := draw - chance) < 0:
+                self._forward(node)
+                return
 
-    def _arrive(self) -> None:
-        now, rate = self._timeline.now, self.spec.move_rate
-        self.offered += 1
-        self.node.offer(now, now + self._move_rng.exponential(1 / rate) if rate else inf)
-        self._schedule_arrival()
-        self._follow_up()
+    def _leaves_at(self, stream: int, rate: float) -> float:
+        now = self._timeline.now
+        return now - log(luck.draw(stream, now, self._key + self._offers_at_once)) / rate
 
-    def _poll(self, number: int | None) -> None:
-        self.node.poll(self._timeline.now, number, self.spec.overhears)
-        self._follow_up()
+    def _repeat(self, times: Iterator[float], action: Callable[[], None]) -> None:
+        def act_and_go_on() -> None:
+            action()
+            if (time := next(times, None)) is not None:
+                self._timeline.at(time, act_and_go_on)
+
+        if (first := next(times, None)) is not None:
+            self._timeline.at(first, act_and_go_on)
+
+    def _generate(self) -> None:
+        self.generated += 1
+        self.offer()
+
+    def _boot(self, clock: Clock) -> None:
+        self._boots += 1
+        self.node: Node = Node(self, self.spec.rules, self.spec.params)
+        self._reporter = Reporter(self._boots, self._receiver.reporting_id)
+        self._clock, self._wake_at, self._visited = clock, inf, False
+
+    def _restart(self) -> None:
+        """The buffer, the unsent events and the pushed values are lost, and the clock starts again."""
+        now = self._timeline.now
+        self._seconds_calling = self.outcome().seconds_calling
+        for message in self.node.buffer:
+            self.release(message, _WIPED, now)
+        if self._visited:
+            self._receiver.end_visit()
+        self._boot(Clock(self._clock.origin - self._clock.read(now), self._clock.drift_ppm))
+        self._note_held()
+
+    def _note_held(self) -> None:
+        if self.node.params != self.held[-1][1]:
+            self.held.append((self.offered, self.node.params))
 
     def _wake(self) -> None:
         if self._wake_at == self._timeline.now:
@@ -103,15 +160,15 @@ class Mote:
             self._follow_up()
 
     def _follow_up(self) -> None:
-        node = self.node
+        node, events = self.node, len(self._reporter.events)
         if node.deadline < self._wake_at:
             self._wake_at = node.deadline
             self._timeline.at(self._wake_at, self._wake)
         if node.calling_since is not None:
-            self._receiver.listen(self._poll, self.spec.overhears)
-        events = len(self._reporter.events)
-        if self._transmitted and not node.in_visit:
-            self._transmitted = False
+            self._receiver.hear_call(self)
+        if self._visited and not node.in_visit:
+            self._visited = False
+            self._receiver.end_visit()
             if events >= self.spec.events_per_report:
                 self.flush()
         elif events >= max(_MAX_EVENTS, self.spec.events_per_report):

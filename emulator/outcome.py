@@ -8,10 +8,14 @@ class Outcome(NamedTuple):
     seconds_buffered: float
     seconds_calling: float
     lost: int
+    generated: int
+    """Those of the offered messages that no other node passed on."""
+
+    def total(self, alpha: float, rejection_cost: float) -> float:
+        return self.seconds_buffered + alpha * self.seconds_calling + rejection_cost * self.lost
 
     def cost(self, alpha: float, rejection_cost: float) -> float:
-        total = self.seconds_buffered + alpha * self.seconds_calling + rejection_cost * self.lost
-        return total / self.offered
+        return self.total(alpha, rejection_cost) / self.offered
 
     def since(self, earlier: "Outcome") -> "Outcome":
         return Outcome._make(now - then for now, then in zip(self, earlier, strict=True))

@@ -58,15 +58,16 @@ class PeriodicPolls:
 class PollTimes:
     """One seeded course of a receiver's polls."""
 
-    def __init__(self, polling: Polling, rng: np.random.Generator) -> None:
+    def __init__(self, polling: Polling, rng: np.random.Generator, start: float = 0.0) -> None:
         self._polling = polling
+        self._start = start
         self._seed = int(rng.integers(2**63))
         self._span = polling.interval * _POLLS_PER_BLOCK
         self._index = -1
         self._times: list[float] = []
 
     def first_from(self, time: float) -> float:
-        index = int(time // self._span)
+        index = max(int((time - self._start) // self._span), 0)
         while True:
             if index != self._index:
                 self._index, self._times = index, self._block(index).tolist()
@@ -79,6 +80,17 @@ class PollTimes:
         """All polls to `time`, and some beyond."""
         return np.concatenate([self._block(index) for index in range(int(time // self._span) + 2)])
 
+    def following(self, times: Times, reach: float, end: float) -> Times:
+        """At least the polls within `reach` seconds after any of `times`, up to `end`."""
+        last, ahead = int(end // self._span), int(min(reach, end) // self._span) + 1
+        firsts = np.unique((times - self._start).clip(0) // self._span).astype(int).tolist()
+        blocks, done = [np.empty(0)], 0
+        for first in firsts:
+            stop = min(first + ahead, last) + 1
+            blocks += map(self._block, range(max(first, done), stop))
+            done = stop
+        return np.concatenate(blocks)
+
     def _block(self, index: int) -> Times:
         offsets = self._polling.block(np.random.default_rng([self._seed, index]), _POLLS_PER_BLOCK)
-        return (index * _POLLS_PER_BLOCK + offsets) * self._polling.interval
+        return self._start + (index * _POLLS_PER_BLOCK + offsets) * self._polling.interval

@@ -4,15 +4,22 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator
 from math import inf, nextafter
-
-import numpy as np
+from typing import Protocol
 
 from emulator.polls import PollTimes
+from emulator.seeds import Luck
 from emulator.specs import ReceiverSpec
 from emulator.timeline import Timeline
 from firmware_sim.wire import COUNTER_WRAP, PollReport
 
-Listener = Callable[[int | None], None]
+
+class Station(Protocol):
+    """A node, as its receiver sees it."""
+
+    @property
+    def is_calling(self) -> bool: ...
+
+    def poll(self, number: int | None, gated: bool = False) -> None: ...
 
 
 class Receiver:
@@ -22,26 +29,34 @@ class Receiver:
         self,
         spec: ReceiverSpec,
         timeline: Timeline,
-        seed: np.random.SeedSequence,
+        luck: Luck,
         send: Callable[[str, PollReport], None],
     ) -> None:
+        self.reporting_id = spec.id if spec.polls_per_report else None
         self._spec = spec
         self._timeline = timeline
         self._send = send
-        self._times = PollTimes(spec.polling, np.random.default_rng(seed))
-        self._listeners: dict[Listener, bool] = {}
+        self._times = PollTimes(spec.polling, luck.rng("polls"), spec.starts_at)
+        self._listeners: dict[Station, bool] = {}
         self._count = 0
         self._last_poll = -inf
         self._scheduled = False
         if spec.polls_per_report:
             # A course of its own, because a report may run ahead of the polls.
-            self._schedule_report(self._reports(PollTimes(spec.polling, np.random.default_rng(seed))))
+            self._schedule_report(self._reports(PollTimes(spec.polling, luck.rng("polls"), spec.starts_at)))
             self._schedule_poll()
 
-    def listen(self, listener: Listener, always: bool) -> None:
-        """Tell `listener` of the next poll, or of all, with its number if this receiver reports polls."""
-        self._listeners[listener] = always
+    def join(self, station: Station, overhears: bool) -> None:
+        if overhears:
+            self._listeners[station] = True
+            self._schedule_poll()
+
+    def hear_call(self, station: Station) -> None:
+        self._listeners.setdefault(station, False)
         self._schedule_poll()
+
+    def end_visit(self) -> None:
+        """Visits do not hold up its polls."""
 
     def _schedule_poll(self) -> None:
         if not self._scheduled:
@@ -57,7 +72,7 @@ class Receiver:
         listeners = self._listeners
         self._listeners = {listener: True for listener, always in listeners.items() if always}
         for listener in listeners:
-            listener(number)
+            listener.poll(number)
         if self._listeners or self._spec.polls_per_report:
             self._schedule_poll()
 

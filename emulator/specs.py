@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from emulator.links import BurstyLink
+from emulator.links import BurstyLink, Link
 from emulator.polls import Polling
 from emulator.timeline import Clock
-from emulator.traffic import Traffic
+from emulator.traffic import Poisson, Traffic
 from firmware_sim.node import FIRMWARE_DEFAULT, Rules
 from firmware_sim.wire import Params, PollReport, Push, Report
 
 _TRUE_CLOCK = Clock()
 _PERFECT_LINK = BurstyLink()
 _USUAL_RULES = Rules()
+NEVER = Poisson(0.0)
 
 
 class Gateway(Protocol):
@@ -32,20 +33,58 @@ class ReceiverSpec:
     """0: it does not report its polls."""
     report_lag: float = 0.0
     """Seconds from a report's last poll to its arrival; below 0, it announces polls ahead."""
+    starts_at: float = 0.0
+
+    @property
+    def interval(self) -> float:
+        return self.polling.interval
+
+
+@dataclass(frozen=True)
+class ServerSpec:
+    """Visits its nodes in turn. Their airtime is its service time, and their limit per poll its K."""
+
+    id: str
+    switchover: float
+    gated: bool = False
+    busy_only: bool = False
+
+
+@dataclass(frozen=True)
+class Losses:
+    """The chances of trouble between a node and the gateway."""
+
+    reports_lost: float = 0.0
+    reports_doubled: float = 0.0
+    reports_late: float = 0.0
+    late_seconds: float = 0.0
+    """A late report is held for up to this long."""
+    pushes_lost: float = 0.0
+
+
+NO_LOSSES = Losses()
 
 
 @dataclass(frozen=True)
 class NodeSpec:
     id: str
     traffic: Traffic
-    receiver: ReceiverSpec
-    link: BurstyLink = _PERFECT_LINK
+    receiver: ReceiverSpec | ServerSpec
+    link: Link = _PERFECT_LINK
     rules: Rules = _USUAL_RULES
     params: Params = FIRMWARE_DEFAULT
     clock: Clock = _TRUE_CLOCK
     overhears: bool = False
     """Whether it reports the polls that fall while it is not calling."""
-    move_rate: float = 0.0
-    """Moves a second, for each queued message."""
     events_per_report: int = 1
     """A report rides with the first batch after this many events."""
+    move_rate: float = 0.0
+    expiry_rate: float = 0.0
+    """Both a second, for each queued message."""
+    routes: tuple[tuple[str, float], ...] = ()
+    """The nodes that a message may move to, with their chances. Otherwise it leaves the network."""
+    parent: str | None = None
+    """What it delivers arrives there."""
+    link_changes: tuple[tuple[float, BurstyLink], ...] = ()
+    restarts: Traffic = NEVER
+    losses: Losses = NO_LOSSES

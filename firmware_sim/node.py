@@ -51,6 +51,7 @@ class Node:
         self._timer_end = inf
         self._attempt_end = inf
         self._next_leave = inf
+        self._limit = 0
         self._sent = 0
         self._failures = 0
 
@@ -77,11 +78,11 @@ class Node:
         else:
             self._end_timer(due)
 
-    def offer(self, now: float, moves_at: float = inf) -> None:
-        """A message arrives. If it is still here at `moves_at`, it moves to another gateway."""
+    def offer(self, now: float, moves_at: float = inf, expires_at: float = inf) -> None:
+        """A message arrives. It may come with a time to move to another gateway, or to expire."""
         self.advance(now)
         self._board.record(Event(now, ARRIVAL))
-        expires_at = now + self._rules.ttl if self._rules.ttl else inf
+        expires_at = min(expires_at, now + (self._rules.ttl or inf))
         message = Message(now, min(expires_at, moves_at), MOVED if moves_at < expires_at else EXPIRED)
         if len(self.buffer) >= self.params.theta:
             self._drop(message, FULL, now)
@@ -92,14 +93,15 @@ class Node:
         self._next_leave = min(self._next_leave, message.leaves_at)
         self.advance(now)
 
-    def poll(self, now: float, n: int | None = None, overheard: bool = False) -> None:
-        """A receiver polls. With `overheard`, the node reports it even if it is not calling."""
+    def poll(self, now: float, n: int | None = None, overheard: bool = False, gated: bool = False) -> None:
+        """With `overheard` the poll is reported even between calls. A `gated` one takes no later message."""
         self.advance(now)
         if overheard or self.calling_since is not None:
             self._board.record(Event(now, POLL, n=n))
         if self.calling_since is not None:
             self._stop_calling(now)
             self._sent = self._failures = 0
+            self._limit = len(self.buffer) if gated else self._rules.per_poll
             self._attempt_end = now + self._rules.airtime
             self.advance(now)
 
@@ -126,7 +128,7 @@ class Node:
             self._board.release(self.buffer.popleft(), DELIVERED, now)
         else:
             self._failures += 1
-        over = self._failures > self._rules.retries or 0 < self._rules.per_poll <= self._sent
+        over = self._failures > self._rules.retries or 0 < self._limit <= self._sent
         if self._next_leave <= now:
             self._drop_overdue(now)
         self._attempt_end = now + self._rules.airtime if self.buffer and not over else inf

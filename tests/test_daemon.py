@@ -13,7 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import traces
 from emulator.deployment import Deployment
-from emulator.live import LiveDeployment
+from emulator.live import LiveGateway, keep_pace
+from emulator.live_mqtt import mqtt_wire
 from tests.helpers import node_spec
 from tests.programs import ROOT, free_port, motetune, need, shared_data
 
@@ -33,12 +34,20 @@ def test_it_tunes_a_node_on_the_bird_feeder_trace(mosquitto, start_daemon):
     shared_data(traces.BIRD_FEEDER)
     daemon = start_daemon(using(mosquitto) + "[defaults]\nalpha = 100\nrejection_cost = 300")
     spec = node_spec(traces.bird_feeder(), name="feeder")
-    live, end = LiveDeployment([spec], "lab", seed=1), 264_400
-    mote = live.deployment.motes["feeder"]
-    # In steps, so that however busy the machine is, the node cannot run far ahead of the daemon.
-    for until in [*range(2000, end, 8000), end]:
-        asyncio.run(live.run("127.0.0.1", mosquitto.port, speed=inf, until=until))
-        daemon.wait_for(lambda: daemon.node("feeder").get("arrivals") == mote.offered)
+    gateway, end = LiveGateway(), 264_400
+    deployment = Deployment([spec], gateway, seed=1)
+    mote = deployment.motes["feeder"]
+
+    async def play():
+        async with mqtt_wire("127.0.0.1", mosquitto.port, "lab", print) as wire:
+            # In steps, so that however busy the machine is, the node cannot run far ahead of the daemon.
+            for until in [*range(2000, end, 8000), end]:
+                await keep_pace(deployment, gateway, wire, inf, until)
+                await asyncio.to_thread(
+                    daemon.wait_for, lambda: daemon.node("feeder").get("arrivals") == mote.offered
+                )
+
+    asyncio.run(play())
     untuned = Deployment([spec], None, seed=1)
     untuned.run_until(end)
     node = daemon.node("feeder")

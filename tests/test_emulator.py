@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 
@@ -53,8 +51,7 @@ def test_an_mmpp_has_the_mean_rate_of_its_states():
 
 @pytest.mark.parametrize(("prr", "beta"), [(0.9, 0.2), (0.5, 0.8), (0.6, -0.4)])
 def test_a_link_has_its_reception_ratio_and_beta(prr, beta):
-    outcomes = BurstyLink(prr, beta).outcomes(np.random.default_rng(0))
-    runs = np.fromiter(itertools.islice(outcomes, 400_000), bool).reshape(20, -1)
+    runs = BurstyLink(prr, beta).outcomes(0, 400_000).reshape(20, -1)
     assert_agrees(runs.mean(axis=1), prr, most_error=0.004)
     betas = [run[1:][run[:-1]].mean() - run[1:][~run[:-1]].mean() for run in runs]
     assert_agrees(betas, beta, most_error=0.004)

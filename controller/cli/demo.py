@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from math import inf
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -13,7 +14,9 @@ from controller.cli.output import print_json, remarks, results, start_logging
 from controller.daemon.service import Daemon, running_daemon
 from controller.daemon.signals import stop_on_signals
 from controller.daemon.tasks import until_first_ends
-from emulator.live import LiveDeployment
+from emulator.deployment import Deployment
+from emulator.live import LiveGateway, keep_pace
+from emulator.live_mqtt import mqtt_wire
 
 _REFRESH_SECONDS = 0.25
 
@@ -35,17 +38,19 @@ async def _run(seconds: float, seed: int, show: bool) -> dict[str, Any]:
             f"Twelve emulated nodes start with no batching, and run at {SPEED} times real time.\n"
             f"Broker: mqtt://{daemon.broker}   API: http://{daemon.http}/api/nodes"
         )
-        nodes = LiveDeployment(demo_nodes(), settings.site, seed)
         screens = [_show(daemon)] if show and results().is_terminal else []
-        await until_first_ends(_emulate(nodes, daemon, seconds), stop.wait(), *screens)
+        await until_first_ends(_emulate(daemon, settings.site, seed, seconds), stop.wait(), *screens)
         return await daemon.hub.site()
 
 
-async def _emulate(nodes: LiveDeployment, daemon: Daemon, seconds: float) -> None:
-    while (await daemon.hub.health())["status"] != "ok":  # noqa: ASYNC110
-        await asyncio.sleep(0.05)
+async def _emulate(daemon: Daemon, site: str, seed: int, seconds: float) -> None:
     assert daemon.broker
-    await nodes.run(*daemon.broker, speed=SPEED, wall_seconds=seconds)
+    await daemon.hub.ready.wait()
+    gateway = LiveGateway()
+    async with mqtt_wire(*daemon.broker, site, say=lambda _: None) as wire:
+        # A busy machine may fall behind, so it is the wall clock that ends the demo.
+        pace = keep_pace(Deployment(demo_nodes(), gateway, seed), gateway, wire, SPEED, inf)
+        await until_first_ends(pace, asyncio.sleep(seconds))
 
 
 async def _show(daemon: Daemon) -> None:

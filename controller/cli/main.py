@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 
 Config = Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="The settings file.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
@@ -91,6 +92,41 @@ def replay(
     from controller.cli.replay import replay_log
 
     replay_log(log, config, site, as_json)
+
+
+@app.command()
+def emulate(
+    scenario: Annotated[Path, typer.Argument(help="A scenario file.")],
+    seed: Annotated[int | None, typer.Option(min=0, help="In place of the scenario's.")] = None,
+    seconds: Annotated[float | None, typer.Option(help="In place of the scenario's.")] = None,
+    baselines: Annotated[
+        bool, typer.Option(help="Compare with no batching and the best fixed values.")
+    ] = True,
+    plot: Plot = None,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the reports, for `replay`.")] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the expectations' results.")
+    ] = None,
+    write_settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Only write the settings that a daemon needs for it.")
+    ] = None,
+    mqtt: Annotated[str | None, typer.Option(metavar="URL", help="Run live, through this broker.")] = None,
+    pty: Annotated[bool, typer.Option("--pty", help="Run live, behind a pseudo-terminal.")] = False,
+    pty_link: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="--pty, with a link to it here.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(help="When live: times real time, or inf. Default 1.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a deployment from a scenario file, in virtual time or live. Exits 1 if an expectation fails."""
+    from controller.cli.emulate import command
+
+    options = command.Options(
+        seed, seconds, as_json, baselines, plot, log, junit, write_settings, mqtt, pty, pty_link, speed
+    )
+    raise typer.Exit(0 if command.emulate(scenario, options) else 1)
 
 
 def main() -> None:

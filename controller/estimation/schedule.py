@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimation import luck
 from controller.estimation.arrays import Floats
+from firmware_sim import luck
 from firmware_sim.jit import step
 
 

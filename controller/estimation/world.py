@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimation import luck
 from controller.estimation.arrays import Flags, Floats
 from controller.estimation.schedule import Schedule
+from firmware_sim import luck
 from firmware_sim.jit import kernel, step
 
 

@@ -1,11 +1,11 @@
-"""Random numbers that depend only on a key, so that all shadows share the same luck in any order."""
+"""Random numbers that depend only on a key, so that runs with other values share the same luck."""
 
 import numpy as np
 
-from firmware_sim.jit import step
+from firmware_sim.jit import hot_kernel, step
 
 # Streams, so that draws for different purposes at one time are independent.
-LINK, POLLS, LIFETIME, FATE = range(4)
+LINK, POLLS, LIFETIME, FATE, ATTEMPT, EXPIRY, MOVE, ROUTE = range(8)
 
 
 @step
@@ -22,3 +22,9 @@ def _scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
+
+
+@hot_kernel
+def draw(stream: int, time: float, index: int) -> float:
+    """`uniform`, for callers in Python."""
+    return uniform(stream, time, index)

@@ -1,0 +1,63 @@
+"""A scenario's nodes, live against a daemon."""
+
+import asyncio
+import contextlib
+from pathlib import Path
+
+import aiomqtt
+
+from controller.addresses import broker_address
+from controller.cli.output import progress, remarks
+from controller.daemon.signals import stop_on_signals
+from controller.daemon.tasks import until_first_ends
+from controller.errors import UserError, cause_of
+from emulator.deployment import Deployment
+from emulator.live import LiveGateway, Wire, keep_pace
+from emulator.live_mqtt import mqtt_wire
+from emulator.live_pty import pty_wire
+
+
+def run_live(
+    deployment: Deployment,
+    gateway: LiveGateway,
+    site: str,
+    url: str | None,
+    link: Path | None,
+    speed: float,
+    end: float,
+) -> None:
+    """Over MQTT if there is a `url`, else a pseudo-terminal. A signal ends it early."""
+
+    async def play() -> None:
+        async with _connect(site, url, link) as wire:
+            await until_first_ends(keep_pace(deployment, gateway, wire, speed, end), _show(deployment, end))
+
+    async def play_until_stopped() -> None:
+        await until_first_ends(play(), stop_on_signals().wait())
+
+    try:
+        asyncio.run(play_until_stopped())
+    except aiomqtt.MqttError as error:
+        raise UserError(f"the broker at {broker_address(url or '').address} failed: {error}") from None
+    except OSError as error:
+        raise UserError(
+            f"the pseudo-terminal{f' at {link}' if link else ''} failed: {cause_of(error)}"
+        ) from None
+
+
+def _connect(site: str, url: str | None, link: Path | None) -> contextlib.AbstractAsyncContextManager[Wire]:
+    if url is None:
+        return pty_wire(link, remarks().print)
+    try:
+        broker = broker_address(url)
+    except ValueError as error:
+        raise UserError(f"--mqtt: {error}") from None
+    return mqtt_wire(*broker.address, site, remarks().print, broker.username, broker.password)
+
+
+async def _show(deployment: Deployment, end: float) -> None:
+    with progress("running live") as advance:
+        while True:
+            before = deployment.timeline.now
+            await asyncio.sleep(0.2)
+            advance((deployment.timeline.now - before) / end)

@@ -1,0 +1,49 @@
+"""Figures for files. matplotlib is loaded only when one is asked for."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from controller.errors import UserError, cause_of
+
+_FORMATS = (".png", ".svg", ".pdf")
+_STYLE = {
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "font.size": 9.5,
+    "text.parse_math": False,
+}
+
+
+def check_plot_path(path: Path | None) -> None:
+    """Before the work, so that none is wasted."""
+    if path and path.suffix.lower() not in _FORMATS:
+        raise UserError(f"cannot plot to {path}: its name must end in {', '.join(_FORMATS)}")
+    if path and not path.parent.is_dir():
+        raise UserError(f"cannot plot to {path}: there is no folder {path.parent}")
+
+
+@contextlib.contextmanager
+def plotting(path: Path, rows: int, columns: int, height: float = 3.2, **options: Any) -> Iterator[Any]:
+    """Gives a two-dimensional array of axes, and saves the figure afterwards."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure((4.4 * columns, height * rows), dpi=130, layout="constrained")
+        yield figure.subplots(rows, columns, squeeze=False, **options)
+        try:
+            figure.savefig(path)
+        except OSError as error:
+            raise UserError(f"cannot write {path}: {cause_of(error)}") from None
+
+
+def plain_log_axis(axis: Any) -> None:
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

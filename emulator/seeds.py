@@ -1,0 +1,27 @@
+"""Each device's luck comes from the run's seed and its own name, so adding one changes no other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Luck(NamedTuple):
+    seed: int
+    device: str
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        name = f"{self.device}/{purpose}".encode()
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=tuple(name)))
+
+    @property
+    def key(self) -> int:
+        """For `firmware_sim.luck`."""
+        return int(self.rng("key").integers(2**48))
+
+
+def node_luck(seed: int, node: str) -> Luck:
+    return Luck(seed, f"node/{node}")
+
+
+def receiver_luck(seed: int, receiver: str) -> Luck:
+    return Luck(seed, f"receiver/{receiver}")

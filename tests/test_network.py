@@ -1,0 +1,143 @@
+"""Servers, routes and trees: the compiled network against the Python one, and both against theory."""
+
+import random
+
+import ciw
+import numpy as np
+import pytest
+
+from emulator.deployment import Deployment
+from emulator.links import BurstyLink, RecordedLink
+from emulator.network import FixedNetwork
+from emulator.polls import PeriodicPolls, PoissonPolls
+from emulator.search import Choices, best_values
+from emulator.specs import NEVER, NodeSpec, ReceiverSpec, ServerSpec
+from emulator.traffic import Mmpp, OnOff, Periodic, Poisson, Sum, arrivals_until
+from firmware_sim.node import Rules
+from firmware_sim.wire import Params
+from tests.helpers import assert_agrees, node_spec
+
+
+def random_network(pick):
+    server = ServerSpec("server", pick.choice([0.013, 0.11]), pick.random() < 0.3, pick.random() < 0.5)
+    count = pick.randint(1, 5)
+    nodes = []
+    for index in range(count):
+        polling = pick.choice([PoissonPolls(0.7), PeriodicPolls(0.9, 0.01)])
+        receiver = pick.choice([server, ReceiverSpec(f"r{index}", polling, starts_at=pick.random())])
+        # An airtime of its own, so that no two devices act at the same instant by arithmetic.
+        airtime = pick.choice([0.0] * (receiver is not server) + [0.2 * pick.random()])
+        spec = NodeSpec(
+            f"n{index}",
+            pick.choice([Poisson(1.0), OnOff(2.3, 3, 4), Sum([Periodic(2.1, 0.1), Mmpp.on_off(4, 2, 9)])]),
+            receiver,
+            pick.choice(
+                [BurstyLink(), BurstyLink(0.6, 0.4), RecordedLink(np.array([True, False, False, True, True]))]
+            ),
+            Rules(pick.randint(0, 3), pick.randint(0, 2), airtime, pick.choice([0.0, 4.03])),
+            Params(0, pick.choice([0.0, 1.37]), pick.randint(1, 9)),
+            move_rate=pick.choice([0.0, 0.3]),
+            expiry_rate=pick.choice([0.0, 0.1]),
+            routes=tuple((f"n{other}", 0.9 / count) for other in range(count)),
+            parent=f"n{index - 1}" if index and pick.random() < 0.5 else None,
+            link_changes=pick.choice([(), ((50.0, BurstyLink(0.4, 0.1)), (90.0, BurstyLink()))]),
+            restarts=pick.choice([NEVER, Poisson(0.05)]),
+        )
+        nodes.append(spec)
+    return nodes
+
+
+@pytest.mark.parametrize("seeds", [range(0, 100), range(100, 200)], ids=str)
+def test_the_compiled_network_equals_the_deployment(seeds):
+    for seed in seeds:
+        nodes = random_network(random.Random(seed))
+        deployment = Deployment(nodes, None, seed)
+        deployment.run_until(20)
+        warm = [mote.outcome() for mote in deployment.motes.values()]
+        for mote in deployment.motes.values():
+            mote.delays = []
+        deployment.run_until(150)
+        measured = FixedNetwork(nodes, seed, 150, 20).measure([(n.params.w, n.params.theta) for n in nodes])
+        for mote, before, (outcome, delays) in zip(deployment.motes.values(), warm, measured, strict=True):
+            assert outcome == pytest.approx(mote.outcome().since(before), abs=1e-6), seed
+            assert delays.tolist() == pytest.approx(mote.delays), seed
+
+
+def mean_waits(server, per_poll, stations=5, rate=0.06, seconds=60_000):
+    rules = Rules(per_poll, airtime=1.0)
+    nodes = [NodeSpec(f"s{index}", Poisson(rate), server, rules=rules) for index in range(stations)]
+    runs = [FixedNetwork(nodes, seed, seconds).measure([(0.0, 500)] * stations) for seed in range(16)]
+    return [np.concatenate([delays for _, delays in run]).mean() - 1 for run in runs]
+
+
+@pytest.mark.parametrize(
+    ("server", "per_poll", "right"),
+    [
+        (ServerSpec("exhaustive", 0.5), 0, (0.3 + 0.5 * 4.7) / 1.4),
+        (ServerSpec("gated", 0.5, gated=True), 0, (0.3 + 0.5 * 5.3) / 1.4),
+        (ServerSpec("1-limited", 0.5), 1, (0.3 + 0.5 * 5.3) / (2 * (0.7 - 0.15))),
+        (ServerSpec("BIPL1", 0.5, busy_only=True), 1, 0.3 * 1.5**2 / (2 * (1 - 0.45))),
+    ],
+    ids=lambda value: getattr(value, "id", ""),
+)
+def test_a_server_gives_the_exact_mean_wait(server, per_poll, right):
+    assert_agrees(mean_waits(server, per_poll), right, most_error=0.006 * right)
+
+
+def test_bipl2_gives_the_published_wait():
+    waits = mean_waits(ServerSpec("BIPL2", 1.0, busy_only=True), 2, stations=10, rate=0.03)
+    assert_agrees(waits, 1.207, most_error=0.012)
+
+
+def test_the_finite_queue_agrees_with_ciw():
+    def with_ciw(seed):
+        ciw.seed(seed)
+        rates = [ciw.dists.Exponential(1.1)], [ciw.dists.Exponential(1.0)]
+        network = ciw.create_network(
+            arrival_distributions=rates[0],
+            service_distributions=rates[1],
+            number_of_servers=[1],
+            queue_capacities=[3],
+        )
+        simulation = ciw.Simulation(network)
+        simulation.simulate_until_max_time(3000)
+        records = simulation.get_all_records()
+        return np.mean([r.exit_date - r.arrival_date + 10 * (r.record_type == "rejection") for r in records])
+
+    spec = node_spec(Poisson(1.1), rules=Rules(per_poll=1))
+    (ours,) = FixedNetwork([spec], 0, 2_000_000).outcomes([(0.0, 4)])
+    assert_agrees([with_ciw(seed) for seed in range(12)], ours.cost(0, 10), most_error=0.06)
+
+
+@pytest.mark.parametrize(
+    ("moves", "expiries", "theta", "right"), [(0.05, 0.05, 6, 4.1326), (0.01, 0.05, 20, 5.7897)]
+)
+def test_moves_and_expiries_give_the_birth_death_cost(moves, expiries, theta, right):
+    spec = node_spec(Poisson(1.1), rules=Rules(per_poll=1), move_rate=moves, expiry_rate=expiries)
+    costs = [
+        FixedNetwork([spec], seed, 50_000).outcomes([(0.0, theta)])[0].total(0, 10) / 50_000
+        for seed in range(12)
+    ]
+    assert_agrees(costs, right, most_error=0.03)
+
+
+def test_the_search_finds_each_groups_known_best():
+    nodes = [
+        node_spec(name="a"),
+        node_spec(name="b", receiver=ReceiverSpec("grid", PeriodicPolls(1.0, 0.002))),
+    ]
+    groups = [
+        Choices([node], 20, 100, lambda w, theta: (min(max(w, 0), 30), min(max(theta, 1), 64)))
+        for node in nodes
+    ]
+    network = FixedNetwork(nodes, 0, 40_000)
+    costs = [outcome.cost(20, 100) for outcome in network.outcomes(best_values(network, groups))]
+    assert costs == pytest.approx([6.32, 4.18], rel=0.02)
+
+
+def test_even_and_periodic_sources():
+    times = arrivals_until(OnOff(2.0, 10, 30), np.random.default_rng(0), 400_000)
+    assert len(times) == pytest.approx(200_000, rel=0.03)
+    assert (np.diff(times).min(), np.median(np.diff(times))) == pytest.approx((0.5, 0.5))
+    gaps = np.diff(arrivals_until(Periodic(10.0, 0.5), np.random.default_rng(0), 400_000))
+    assert (gaps.mean(), gaps.std()) == pytest.approx((10, 0.5 * 2**0.5), rel=0.02)
