@@ -91,6 +91,9 @@ def settings_from(table: dict[str, Any]) -> SiteSettings:
     for pattern, keys in file.nodes.items():
         if not isinstance(keys, dict):
             raise UserError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
+        for key in keys.keys() - NodeSettings.__struct_fields__:
+            if isinstance(keys[key], dict) and not keys[key].keys() <= {"w", "theta"}:
+                raise UserError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
     mqtt = file.mqtt or (None if file.serial else MqttSettings())
     settings = SiteSettings(table.get("site"), mqtt, file.serial, file.http, file.defaults, file.nodes)
     layered([file.defaults], "defaults")

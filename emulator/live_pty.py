@@ -32,15 +32,19 @@ async def pty_wire(link: Path | None, say: Callable[[str], None]) -> AsyncIterat
         path = os.ttyname(theirs)
         os.close(theirs)
         if link:
-            if link.is_symlink():
-                link.unlink()
-            link.symlink_to(path)
+            _make_link(link, path)
             cleanup.callback(link.unlink, missing_ok=True)
         say(f"The nodes are behind {link or path}. Waiting for a daemon to open it.")
         wire = _PtyWire(ours)
         await wire.wait_until_opened()
         yield wire
         await asyncio.sleep(_SETTLING_SECONDS)
+
+
+def _make_link(link: Path, target: str) -> None:
+    if link.is_symlink():
+        link.unlink()
+    link.symlink_to(target)
 
 
 class _PtyWire:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from controller.engine.snapshot import describe
 from emulator.fixed import FixedNode
 from emulator.links import BurstyLink
+from emulator.network import FixedNetwork
 from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls
 from emulator.traffic import Changing, Poisson
 from firmware_sim.node import Rules
@@ -71,6 +72,13 @@ def test_ipa_is_the_gain_of_one_more_place():
     assert_agrees(slopes, node.outcome(4.0, 7).cost(20, 100) - node.outcome(4.0, 6).cost(20, 100), 0.08)
 
 
+def test_ipa_allows_for_messages_that_move_or_expire():
+    spec = node_spec(w=4.0, theta=4, move_rate=0.1, expiry_rate=0.03)
+    network = FixedNetwork([spec], 99, 1_000_000)
+    smaller, larger = (network.outcomes([(4.0, theta)])[0].cost(20, 100) for theta in (4, 5))
+    assert_agrees(estimates(spec, "gradient_theta")[0], larger - smaller, most_error=0.08)
+
+
 def test_reception_ratio_and_beta():
     prrs, betas = estimates(node_spec(w=2.0, link=BurstyLink(0.8, 0.6)), "prr beta")
     assert_agrees(prrs, 0.8, most_error=0.005)
@@ -86,6 +94,24 @@ def test_the_cost_is_the_nodes_own_with_every_rule_in_play():
     assert node["cost"] == pytest.approx(mote.outcome().cost(20, 100), rel=0.01)
     assert node["drops"]["full"] + node["drops"]["expired"] == mote.outcome().lost
     assert all(node["drops"].values())
+
+
+@pytest.mark.parametrize("per_poll", [0, 2])
+def test_an_attempt_may_be_stamped_at_its_start(per_poll):
+    rules = Rules(per_poll, 1, airtime=0.3)
+    events = [
+        e
+        for r in record(node_spec(Poisson(0.7), link=BurstyLink(0.8), rules=rules), 700).reports
+        for e in r.events
+    ]
+    early = [msgspec.structs.replace(e, t=round(e.t - 0.3 + 2e-6, 6)) if e.e == "tx" else e for e in events]
+    nodes = []
+    for stream in (events, sorted(early, key=lambda event: event.t)):
+        engine = new_engine(policy="observe", alpha=2, **rules._asdict())
+        engine.take_report("node", Report(1, 0, Params(0, 0.0, 64), stream))
+        nodes.append(describe(engine.nodes["node"]))
+    assert nodes[1]["cost"] == pytest.approx(nodes[0]["cost"], rel=0.005)
+    assert not nodes[1]["model_disagrees"]
 
 
 def test_the_cost_follows_the_traffic_and_the_parameters():

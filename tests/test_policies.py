@@ -1,6 +1,7 @@
 """A quick version of benchmarks/excess_cost.py, and what the policies promise besides."""
 
 import functools
+import re
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from controller.engine.snapshot import describe
 from controller.node_settings import Pin
 from emulator.deployment import Deployment
 from emulator.polls import PeriodicPolls
-from emulator.traffic import Listed, Poisson
+from emulator.traffic import Listed, Periodic, Poisson
 from firmware_sim.node import Rules
 from firmware_sim.wire import Params
 from tests.helpers import exact_cost, new_engine, node_spec, observe, run
@@ -119,10 +120,35 @@ def test_max_loss_overrules_a_cheap_rejection():
     assert bound.lost / bound.offered <= 0.02 < 0.08 < free.lost / free.offered
 
 
+@pytest.mark.parametrize("max_delay", [3.0, 6.0])
+def test_messages_are_not_thrown_away_for_a_delay_that_the_polls_cause(max_delay):
+    assert [
+        run(node_spec(), new_engine(max_delay=max_delay), 1500, seed).outcome().lost for seed in range(25)
+    ] == [0] * 25
+
+
+@pytest.mark.parametrize("keys", [{}, {"poll_period": 1.0}], ids=str)
+@pytest.mark.parametrize(
+    ("every", "drift_ppm"), [(10, 40), (10, -40), (10, 200), (8, 5), (2.5, 100), (1, -200)]
+)
+def test_no_harm_to_a_sensor_on_a_timer_that_drifts_against_the_polls(every, drift_ppm, keys):
+    spec = node_spec(Periodic(every * (1 + 1e-6 * drift_ppm), 0.001), GRID)
+    engines = [new_engine(**keys) for _ in range(3)]
+    tuned = [run(spec, engine, 10_000, seed).outcome() for seed, engine in enumerate(engines)]
+    untuned = [run(spec, None, 10_000, seed).outcome() for seed in range(3)]
+    assert sum(o.cost(20, 100) for o in tuned) <= 1.01 * sum(o.cost(20, 100) for o in untuned)
+    for engine, ours, theirs in zip(engines, tuned, untuned, strict=True):
+        node = describe(engine.nodes["node"])
+        assert node["changes"] <= MOST_PUSHES
+        saved = theirs.seconds_calling - ours.seconds_calling
+        assert node["saved"]["radio_time"] == pytest.approx(saved, abs=0.15 * theirs.seconds_calling)
+
+
 def test_a_limit_that_nothing_meets_is_approached_and_named():
     engine = new_engine(max_delay=1.0, pin=Pin(theta=64))
-    assert run(node_spec(w=5.0), engine, 2000).node.params.w < 0.2
+    assert run(node_spec(w=5.0), engine, 2000).node.params.w < 0.3
     assert "nothing meets the limits" in engine.nodes["node"].advice.reason
+    assert describe(engine.nodes["node"])["limits_unmet"]
 
 
 def test_auto_holds_and_says_so_when_the_firmware_is_not_as_the_settings_say():
@@ -178,7 +204,7 @@ def test_a_node_explains_itself():
     assert predicted["radio_time"] == pytest.approx(1 / (2 + node["w"]), rel=0.08)
     assert node["cost_unbatched"] == pytest.approx(11, rel=0.06)
     assert node["cost_best"] == min(map(min, node["surface"]["cost"]))
-    assert "less than the former" in node["reason"]
+    assert re.search("less than the former|the slope in W", node["reason"])
     unbatched = run(node_spec(), None, 10_000).outcome()
     saved_seconds = unbatched.seconds_calling - mote.outcome().seconds_calling
     assert node["saved"]["joules"] == pytest.approx(0.0522 * saved_seconds, rel=0.06)

@@ -60,6 +60,7 @@ def test_a_file_saved_by_notepad(load, encoding):
         ("[defaults]\nalhpa = 1", "unknown key defaults.alhpa. The nearest known one is alpha"),
         ("[mqqt]", "The nearest known one is mqtt"),
         ("[nodes.a]\npin = { thta = 1 }", "The nearest known one is theta"),
+        ("[nodes.m3.101]\nalpha = 1", 'needs quotes: [nodes."m3.101"]'),
         ("alpha = 1", "alpha belongs under [defaults]"),
         ("[nodes]\nalpha = 1", "must be a table for an id"),
         ('[defaults]\nalpha = "high"', "defaults.alpha: expected a number, got text"),

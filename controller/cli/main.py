@@ -129,6 +129,23 @@ def emulate(
     raise typer.Exit(0 if command.emulate(scenario, options) else 1)
 
 
+@app.command()
+def reproduce(
+    papers: Annotated[
+        list[str] | None, typer.Argument(help="batching, buffer, links or polling; else all.")
+    ] = None,
+    plots: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Draw a figure for each paper.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=10**9)] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Recompute the results of the papers behind motetune. Exits 1 if one is off."""
+    from controller.cli.reproduce import command
+
+    raise typer.Exit(0 if command.reproduce(papers or [], plots, seed, as_json) else 1)
+
+
 def main() -> None:
     # θ must not end the program on a terminal that cannot show it.
     for stream in (sys.stdout, sys.stderr):

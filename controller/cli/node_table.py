@@ -46,10 +46,12 @@ def _saving(node: Node) -> str:
 def _state(node: Node) -> Text:
     if node["model_disagrees"]:
         return Text("model disagrees", "red")
+    if node["limits_unmet"]:
+        return Text("limits unmet", "red")
     if node["policy"] == "observe":
         return Text("observing")
     if node["applied_version"] < node["version"]:
-        return Text("not applied", "yellow")
+        return Text("push pending", "yellow")
     return Text("settled", "green") if node["settled"] else Text("learning", "cyan")
 
 

@@ -30,6 +30,7 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         "reason": tracker.advice.reason if tracker.advice else None,
         "settled": tracker.policy.settled,
         "model_disagrees": estimator.agreement.disagrees,
+        "limits_unmet": tracker.policy.limits_unmet,
         "phantoms_cut": estimator.phantoms_cut,
         **_measured(tracker),
         **_predicted(tracker, estimator.surface),

@@ -61,8 +61,12 @@ class Tracker:
         for sample in samples:
             self._announce_agreement()
             largest_theta = min(self.versions.largest_theta, self.settings.theta_max)
+            was_unmet = self.policy.limits_unmet
             if advice := self.policy.advise(sample, *self.wanted, largest_theta):
                 self._follow(advice)
+            if self.policy.limits_unmet and not was_unmet:
+                text = "no values meet max_delay and max_loss on this traffic; it keeps to the nearest"
+                self._notify(Notice(self.id, "limits", text, is_warning=True))
         params = self.versions.take_push()
         return [Push(self.id, params)] if params else []
 

@@ -12,6 +12,7 @@ from controller.estimation.arrays import Floats
 from controller.estimation.grid import make_grid
 from controller.estimation.ledger import Books, Ledger, Stretch
 from controller.estimation.link_fit import LinkFit
+from controller.estimation.phase import PhaseGuard
 from controller.estimation.poll_source import PollSource, last_poll_number
 from controller.estimation.probes import Probes
 from controller.estimation.receiver_log import ReceiverLog
@@ -43,7 +44,8 @@ class Estimator:
         self.surface: Surface | None = None
         self.savings = Savings()
         self.phantoms_cut = 0
-        self._probes = Probes(settings.alpha, settings.rejection_cost, self._listed(leaving=False))
+        self._probes = Probes(settings, self._listed(leaving=False))
+        self._phase = PhaseGuard()
         self._waiting: deque[Stretch] = deque()
         self._held: Params | None = None
         self._misfits = 0
@@ -88,7 +90,10 @@ class Estimator:
         steady = not stretch.spliced and (held.w, held.theta) == (previous.w, previous.theta)
         surface = self._fitting_surface(held, leaving=bool(np.isfinite(world.leaves_at).any()))
         sample = take_sample(stretch, steady, world, fit, self._probes, self.settings)
-        tally = surface.run(world, fit)
+        polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
+        surface.run(world._replace(polls=polls), fit)
+        if polls is not world.polls:
+            sample = sample._replace(lasting=False)
         if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
             self.recent.forget()
         self.recent.add(books, sample.slope_w, sample.messages)
@@ -100,7 +105,7 @@ class Estimator:
         if stretch.spliced:
             self._align_twin(stretch.backlog)
         else:
-            self.savings.add(books, tally, surface.grid.unbatched)
+            self.savings.add(books, sample.unbatched)
         return sample
 
     def _align_twin(self, backlog: int) -> None:
@@ -116,7 +121,7 @@ class Estimator:
         seconds = books.buffered or inf
         expiry_rate = 0.0 if settings.ttl else books.expired / seconds
         leaves_at, expires = draw_leaves(arrivals, settings.ttl, expiry_rate, books.moved / seconds)
-        polls = self.polls.schedule(stretch, receiver)
+        polls = self.polls.schedule(stretch, arrivals, receiver)
         rules = settings.per_poll, settings.retries, settings.airtime, settings.max_delay or inf
         return World(arrivals, leaves_at, expires, polls, self.link.chances(), *rules)
 
@@ -124,7 +129,7 @@ class Estimator:
         settings, fit = self.settings, self.polls.fit
         listed = max(self._listed(leaving), self._probes.capacity)
         if listed != self._probes.capacity:
-            self._probes, self.surface = Probes(settings.alpha, settings.rejection_cost, listed), None
+            self._probes, self.surface = Probes(settings, listed), None
         if self.surface is None or self._has_outgrown(self.surface):
             grid = make_grid(settings, fit.interval, bool(fit.period), held.w, held.theta)
             self.surface = Surface(settings, grid, listed)

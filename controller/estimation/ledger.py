@@ -17,6 +17,8 @@ _LONGEST_STRETCH = 100
 _GROWTH = 0.125
 # Enough to recognise a period before the first shadow runs.
 _FIRST_POLLS = 6
+# The least weight of the latest stretch in the rate at which messages leave unsent.
+_FRESH = 0.1
 
 
 class Books(NamedTuple):
@@ -29,9 +31,9 @@ class Books(NamedTuple):
     expired: float
     moved: float
     overflows: float
-    """Busy periods in which the buffer overflowed."""
+    """Messages that one more place would have kept: one for each busy period with an overflow."""
     overflow_seconds: float
-    """From the first overflow to the end of each."""
+    """How long it would have held them."""
 
     @property
     def lost(self) -> float:
@@ -113,6 +115,11 @@ class Ledger:
         stretch = Stretch(
             entries, end, self.open_books, self.open_link_counts, held, receiver, spliced, backlog
         )
+        if (books := stretch.books).buffered:
+            rate = (books.expired + books.moved) / books.buffered
+            state["leave_rate"] += max(books.offered / max(self.arrivals, 1), _FRESH) * (
+                rate - state["leave_rate"]
+            )
         tape.clear(state)
         state["sums"] = state["link"] = 0
         state["timer_entry"] = -1

@@ -20,14 +20,17 @@ _TIMER_SLACK = 0.02
 STATE = np.dtype(
     [
         *taping.FIELDS,
-        *[(name, "f8") for name in ("w", "airtime", "clock", "timer_start", "call_start", "last_tx")],
+        *[
+            (name, "f8")
+            for name in ("w", "airtime", "clock", "timer_start", "call_start", "last_tx", "tx_lag")
+        ],
         *[(name, "i8") for name in ("theta", "per_poll", "retries", "wanted_arrivals", "wanted_polls")],
         *[(name, "i8") for name in ("phase", "queued", "sent", "failures", "attempts", "timer_entry")],
         *[(name, "?") for name in ("on_trial", "seen_tx", "arrived_since_tx", "last_ok", "w_changed")],
         ("arrivals", "i8"),
         ("drops", "i8", (3,)),
-        ("first_overflow", "f8"),
-        ("overflowed", "?"),
+        ("extra", "f8"),  # the chance that a node with one more place would hold one more message
+        ("leave_rate", "f8"),  # of a queued message, by expiry or a move
         ("sums", "f8", (2, SUM_COUNT)),  # kept, and on trial
         ("link", "f8", (2, 2, 2)),  # [first of its visit][the one before got through][this one did]
     ],
@@ -41,8 +44,7 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
     state: Record = states[0]
     for row in range(start, len(rows)):
         time, kind = rows[row, 0], int(rows[row, 1])
-        _count(state, BUFFERED, state.queued * (time - state.clock))
-        state.clock = time
+        _pass_time(state, time)
         if event.FULL <= kind <= event.MOVED:
             state.drops[kind - event.FULL] += 1
         if kind == event.ARRIVAL:
@@ -66,9 +68,20 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
 def lose_track(state: Record) -> None:
     taping.pause(state)
     state.on_trial = True
-    state.seen_tx = state.overflowed = False
+    state.seen_tx, state.extra = False, 0.0
     state.phase, state.queued = IDLE, 0
+    state.last_tx = -np.inf
     state.sums[1, :] = 0.0
+
+
+@step
+def _pass_time(state: Record, time: float) -> None:
+    seconds, state.clock = time - state.clock, time
+    _count(state, BUFFERED, state.queued * seconds)
+    if state.extra:
+        gone = -np.expm1(-state.leave_rate * seconds)
+        _count(state, OVERFLOW_SECONDS, state.extra * (gone / state.leave_rate if gone else seconds))
+        state.extra *= 1 - gone
 
 
 @step
@@ -84,7 +97,9 @@ def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
 
 @step
 def _arrive(state: Record, tape: Records) -> None:
-    if state.queued == 0:
+    if state.queued == 0 and state.clock < state.last_tx and not state.on_trial:
+        state.phase = VISITED
+    elif state.queued == 0:
         state.phase, state.timer_start = WAITING, state.clock
         state.timer_entry = state.tape_length if state.rolling else -1
     state.queued += 1
@@ -131,7 +146,8 @@ def _stop_calling(state: Record, tape: Records) -> bool:
     if state.phase == VISITED:
         # No event marks the end of a visit. It is over by the rules, or by the silence since.
         by_rules = state.failures > state.retries or 0 < state.per_poll <= state.sent
-        if not by_rules and state.clock - state.last_tx <= 1.5 * state.airtime:
+        silence = state.clock - state.last_tx
+        if silence < 0 or (not by_rules and silence <= 1.5 * state.airtime - state.tx_lag):
             return False
         state.call_start = state.last_tx
     elif state.phase != CALLING:
@@ -148,7 +164,11 @@ def _attempt(state: Record, delivered: bool) -> None:
         state.seen_tx, state.last_ok = True, delivered
         return
     state.link[int(state.attempts == 0), int(state.last_ok), int(delivered)] += 1
-    state.phase, state.last_tx, state.last_ok = VISITED, state.clock, delivered
+    if state.attempts == 0:
+        # Some firmware stamps an attempt as it starts. The first of a visit then falls on the poll.
+        state.tx_lag = state.airtime * (state.clock - state.last_tx < state.airtime / 2)
+    _count(state, BUFFERED, delivered * state.tx_lag)
+    state.phase, state.last_tx, state.last_ok = VISITED, state.clock + state.tx_lag, delivered
     state.arrived_since_tx = False
     state.attempts += 1
     state.sent += delivered
@@ -165,8 +185,8 @@ def _overflow(state: Record) -> None:
         state.phase, state.call_start, state.queued = CALLING, state.clock, state.theta
     elif state.queued > 0:
         _count(state, FULL, 1.0)
-        if not state.overflowed:
-            state.overflowed, state.first_overflow = True, state.clock
+        _count(state, OVERFLOWS, 1 - state.extra)
+        state.extra = 1.0
         _remove_one(state)
 
 
@@ -185,11 +205,7 @@ def _leave(state: Record, tape: Records, kind: int) -> None:
 def _remove_one(state: Record) -> None:
     state.queued -= 1
     if state.queued == 0:
-        state.phase = IDLE
-        if state.overflowed:
-            state.overflowed = False
-            _count(state, OVERFLOWS, 1.0)
-            _count(state, OVERFLOW_SECONDS, state.clock - state.first_overflow)
+        state.phase, state.extra = IDLE, 0.0
 
 
 @step

@@ -32,9 +32,12 @@ def find_period(gaps: Floats, current: float, shortest: float, chance_width: flo
     for periods in range(1, candidates + 1):
         if fewest_misses == 0:
             break
-        evidence, misses, period = _judge(gaps[1:], gaps[0] / periods, float(periods), chance_width)
-        if evidence > _EVIDENCE + np.log(candidates) and misses < fewest_misses:
-            best, fewest_misses = period, misses
+        evidence, _, period = _judge(gaps[1:], gaps[0] / periods, float(periods), chance_width)
+        if evidence > _EVIDENCE + np.log(candidates):
+            # The fit may have drifted away from the very gap that suggested it.
+            misses = _judge(gaps, period, gaps.sum() / period, chance_width)[1]
+            if misses < fewest_misses:
+                best, fewest_misses = period, misses
     return best
 
 

@@ -13,6 +13,8 @@ _RECENT = 32
 # Standard errors beyond which a difference is real.
 _CLEAR = 4.0
 _SURPRISE = 6.0
+# The length of the mean phase vector of the gaps between arrivals, which is 1 if they are all equal.
+_REGULAR = 0.8
 
 
 class PollFit:
@@ -45,6 +47,11 @@ class PollFit:
         return abs(self._spread - 2) <= _CLEAR * 2 / sqrt(max(self._count, 1.0))
 
     @property
+    def interval_error(self) -> float:
+        """The standard error of `interval`, as a share of it."""
+        return sqrt(max(self._spread - 1, 1.0) / max(self._count, 1.0))
+
+    @property
     def _spread(self) -> float:
         return self._squares * self._count / self._seconds**2 if self._seconds else 2.0
 
@@ -56,7 +63,7 @@ class PollFit:
         if len(gaps):
             self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
 
-    def add_caught(self, gaps: Floats, waits: Floats, seconds_calling: float) -> None:
+    def add_caught(self, gaps: Floats, waits: Floats, seconds_calling: float, arrivals: Floats) -> None:
         """Learn from the gaps between caught polls, and from how long each call waited."""
         self._add_moments(False, len(waits), seconds_calling, float(waits @ waits))
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
@@ -64,8 +71,20 @@ class PollFit:
         if len(waits) and len(self._gaps):
             # No call outlasts a period. And periodic traffic puts even memoryless polls near a
             # grid, though only to within a wait: a true grid is sharper than that.
-            longest_wait = _quantile(self._waits, 0.75)
+            longest_wait, had_period = _quantile(self._waits, 0.75), self.period
             self._find_period(shortest=0.9 * longest_wait, chance_width=e * self._waits.mean())
+            if (
+                self.period
+                and not (had_period or self._set_period)
+                and self._is_the_traffics(self.period, arrivals)
+            ):
+                self.period = None
+
+    def _is_the_traffics(self, period: float, arrivals: Floats) -> bool:
+        """A node on a timer catches every tenth poll, say, which tells nothing of the nine between."""
+        turns = np.exp(2j * np.pi * np.diff(arrivals) / period)
+        regular = len(turns) > 0 and abs(turns.mean()) > _REGULAR
+        return bool(regular and np.ptp(self._gaps) < period / 2 and self._waits.max() < period / 2)
 
     def _find_period(self, shortest: float, chance_width: float) -> None:
         if self._set_period and not self._complete:
@@ -92,7 +111,10 @@ class PollFit:
 
 
 def _latest(old: Floats, new: Floats) -> Floats:
-    return np.concatenate((old, new[-_RECENT:]))[-_RECENT:]
+    """With the extremes of `new`: one odd gap may be all that shows the true period."""
+    if len(new) > _RECENT:
+        return np.concatenate(((new.min(), new.max()), new[2 - _RECENT :]))
+    return np.concatenate((old, new))[-_RECENT:]
 
 
 def _quantile(values: Floats, share: float) -> float:

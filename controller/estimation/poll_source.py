@@ -43,7 +43,7 @@ class PollSource:
         self._start = self._last_poll = 0.0
         self._last_number = UNNUMBERED
 
-    def schedule(self, stretch: Stretch, receiver: ReceiverLog | None) -> Schedule:
+    def schedule(self, stretch: Stretch, arrivals: Floats, receiver: ReceiverLog | None) -> Schedule:
         marks = _Marks(*_read_marks(stretch.entries, self._last_poll, self._last_number))
         self._notice_overhearing(marks, stretch.end - self._start)
         known, complete = _with_receiver(marks, receiver) if receiver else (marks.times, np.empty(0, bool))
@@ -56,7 +56,7 @@ class PollSource:
             self.fit.add_complete(gaps)
         else:
             waits = marks.watch_ends - marks.watch_starts
-            self.fit.add_caught(np.diff(marks.times), waits[marks.watch_caught], waits.sum())
+            self.fit.add_caught(np.diff(marks.times), waits[marks.watch_caught], waits.sum(), arrivals)
             self.name = PERIOD if self.fit.period else MEMORYLESS
         fill = self._fill(gaps)
         fill[: len(complete)][complete] = 0.0

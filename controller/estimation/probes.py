@@ -1,4 +1,4 @@
-"""Shadows at and beside the node's own parameters, which give the slopes.
+"""Shadows at and beside the node's own parameters, which give the slopes, and one that does not batch.
 
 The twin holds what the node holds. Phantoms are compared with it, not with the node, so that both
 have the same luck on the link; on a perfect link the twin is the node exactly.
@@ -11,10 +11,11 @@ import numpy as np
 from controller.estimation import shadow as rules
 from controller.estimation.arrays import Floats, Record, Records
 from controller.estimation.world import World
+from controller.node_settings import NodeSettings
 from firmware_sim.jit import hot_kernel, step
 
-TWIN, LOWER_W, HIGHER_W, LOWER_THETA, HIGHER_THETA = range(5)
-_FIXED = 5
+TWIN, LOWER_W, HIGHER_W, LOWER_THETA, HIGHER_THETA, UNBATCHED = range(6)
+_FIXED = 6
 # Phantoms that are empty together merge, which keeps even W = 30 polls well within this.
 _PHANTOMS = 12
 
@@ -34,6 +35,8 @@ _STATE = np.dtype(
 class Probed(NamedTuple):
     costs: list[float]
     """Of the twin and its four neighbours."""
+    unbatched: list[float]
+    """Seconds buffered, seconds calling and messages lost."""
     timers: float
     phantom_cost: float
     """What the phantoms that ended cost beyond the twin."""
@@ -41,20 +44,27 @@ class Probed(NamedTuple):
 
 
 class Probes:
-    def __init__(self, alpha: float, rejection_cost: float, capacity: int) -> None:
+    def __init__(self, settings: NodeSettings, capacity: int) -> None:
         self.capacity = capacity
         self._shadows, self._slots = rules.new_shadows(np.full(_FIXED + _PHANTOMS, capacity))
         self._states = np.zeros(1, _STATE)
-        self._states["alpha"], self._states["rejection_cost"] = alpha, rejection_cost
+        self._states["alpha"], self._states["rejection_cost"] = settings.alpha, settings.rejection_cost
+        self._shadows["theta"][UNBATCHED] = settings.theta_max
         self._states["timer_end"] = np.inf
 
     def run(self, world: World, w: Floats, theta: Floats, w_step: float, interval: float) -> Probed:
         """`w` and `theta` are what the node held at each arrival."""
-        costs = np.zeros(_FIXED)
+        costs = np.zeros(UNBATCHED + 3)
         self._states["interval"] = interval
         _run(self._states, self._shadows, self._slots, world, w, theta, w_step, costs)
         state = self._states[0]
-        return Probed(costs.tolist(), float(state["timers"]), float(state["settled"]), int(state["cut"]))
+        return Probed(
+            costs[:UNBATCHED].tolist(),
+            costs[UNBATCHED:].tolist(),
+            float(state["timers"]),
+            float(state["settled"]),
+            int(state["cut"]),
+        )
 
     def align(self, queued: int) -> None:
         """Give the twin this many messages, and every other probe the same more or fewer."""
@@ -93,9 +103,9 @@ def _run(
         for index in range(len(shadows)):
             if index < _FIXED or state.weight[index - _FIXED]:
                 probe: Record = shadows[index]
-                probe.w = max(w[message] + w_step * ((index == HIGHER_W) - (index == LOWER_W)), 0.0)
-                shift = (index == HIGHER_THETA) - (index == LOWER_THETA)
-                probe.theta = max(theta[message] + shift, 1)
+                if index != UNBATCHED:
+                    probe.w = max(w[message] + w_step * ((index == HIGHER_W) - (index == LOWER_W)), 0.0)
+                    probe.theta = max(theta[message] + (index == HIGHER_THETA) - (index == LOWER_THETA), 1)
                 rules.offer(probe, slots, world, message)
     _advance_all(state, shadows, slots, world, world.polls.end)
     _add_costs(state, costs, shadows, 1.0)
@@ -170,8 +180,11 @@ def _lead_over(state: Record, shadows: Records, phantom: int, other: int) -> flo
 
 @step
 def _add_costs(state: Record, costs: Floats, shadows: Records, sign: float) -> None:
-    for index in range(_FIXED):
+    for index in range(UNBATCHED):
         probe: Record = shadows[index]
         costs[index] += sign * (
             probe.buffered + state.alpha * probe.calling + state.rejection_cost * probe.lost
         )
+    probe = shadows[UNBATCHED]
+    for place, total in enumerate((probe.buffered, probe.calling, probe.lost)):
+        costs[UNBATCHED + place] += sign * total

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from controller.estimation.bank import Tally
 from controller.estimation.ledger import Books
 
 
@@ -14,9 +13,10 @@ class Savings:
     delay: float = 0.0
     lost: float = 0.0
 
-    def add(self, real: Books, tally: Tally, unbatched: int) -> None:
+    def add(self, real: Books, unbatched: list[float]) -> None:
+        buffered, calling, lost = unbatched
         self.messages += real.offered
-        self.radio_time_unbatched += float(tally.calling[unbatched])
-        self.radio_time += float(tally.calling[unbatched]) - real.calling
-        self.delay += float(tally.buffered[unbatched]) - real.buffered
-        self.lost += float(tally.lost[unbatched]) - real.lost
+        self.radio_time_unbatched += calling
+        self.radio_time += calling - real.calling
+        self.delay += buffered - real.buffered
+        self.lost += lost - real.lost

@@ -19,8 +19,8 @@ class Sample(NamedTuple):
 
     messages: int
     held: Params
-    steady: bool
-    """Whether the node held the same parameters throughout, and every event was seen."""
+    lasting: bool
+    """Whether it speaks for the future: one set of parameters, no event missed, no drifting phase."""
     slope_w: float
     slope_theta: float
     overflows: float
@@ -30,11 +30,15 @@ class Sample(NamedTuple):
     """What W − `w_step` and W + `w_step` cost beyond the twin."""
     theta_costs: tuple[float, float]
     """The same for θ − 1 and θ + 1."""
+    unbatched: list[float]
+    """Seconds buffered, seconds calling and messages lost."""
     phantoms_cut: int
 
 
 def ipa_total(books: Books, rejection_cost: float) -> float:
-    return books.overflow_seconds - rejection_cost * books.overflows
+    """The message in the extra place may expire like any other, and is then lost after all."""
+    expiries = books.overflow_seconds * books.expired / books.buffered if books.buffered else 0.0
+    return books.overflow_seconds - rejection_cost * (books.overflows - expiries)
 
 
 def take_sample(
@@ -51,13 +55,14 @@ def take_sample(
     return Sample(
         messages=len(arrivals),
         held=stretch.held,
-        steady=steady,
+        lasting=steady,
         slope_w=slope_w,
         slope_theta=ipa_total(stretch.books, settings.rejection_cost),
-        overflows=stretch.books.overflows,
+        overflows=stretch.books.full,
         twin_cost=twin,
         w_step=step,
         w_costs=(lower_w - twin, higher_w - twin),
         theta_costs=(lower_theta - twin, higher_theta - twin),
+        unbatched=probed.unbatched,
         phantoms_cut=probed.phantoms_cut,
     )

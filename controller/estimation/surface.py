@@ -62,7 +62,7 @@ class Surface:
         delay, radio, loss, _ = self.split
         return delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
 
-    def run(self, world: World, polls: PollFit) -> Tally:
+    def run(self, world: World, polls: PollFit) -> None:
         tally = self._bank.run(world)
         keep = exp(-len(world.arrivals) / MEMORY_MESSAGES)
         self._totals *= keep
@@ -70,7 +70,6 @@ class Surface:
         self.messages = keep * self.messages + len(world.arrivals)
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
         self.history.add(self._steadied_costs(tally, polls), len(world.arrivals))
-        return tally
 
     def forget_before_change(self, shadow: int) -> bool:
         changed = self.history.forget_before_change((shadow, self.grid.unbatched))
@@ -83,7 +82,11 @@ class Surface:
     def compare(self, shadow: int, polls: PollFit) -> Comparison:
         cost, gains, errors = self.history.compare(shadow)
         settings, interval = self._settings, polls.interval
-        if not polls.memoryless:
+        if polls.memoryless:
+            # Calls were counted at their mean length, which is itself only estimated.
+            radio = self._totals[1] * (settings.alpha * polls.interval_error / self.messages)
+            errors = np.hypot(errors, radio - radio[shadow])
+        else:
             # A shadow may have been lucky so far never to just miss a poll. Allow for one such miss.
             errors = np.hypot(errors, settings.alpha * interval / self.history.messages)
         if settings.per_poll and not self.lists_messages:

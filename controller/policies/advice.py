@@ -12,6 +12,9 @@ class Advice(NamedTuple):
 
 
 class Policy(Protocol):
+    limits_unmet: bool
+    """Whether no values can meet max_delay and max_loss."""
+
     @property
     def settled(self) -> bool: ...
 

@@ -19,6 +19,8 @@ _LATER_SCORE = 0.5
 _LEAST_ROWS = 3
 # A smaller gain is not worth a push.
 _LEAST_GAIN = 0.002
+# Nor is a first move worth the risk that the model errs, as when other nodes react to this one.
+_LEAST_FIRST_GAIN = 0.01
 # Standard errors inside its limits that a shadow must be to be chosen, and to be kept.
 _CHOOSING_MARGIN = 2.0
 _KEEPING_MARGIN = 0.5
@@ -29,6 +31,7 @@ _SETTLED_MESSAGES = 500
 
 class AutoPolicy:
     def __init__(self, estimator: Estimator) -> None:
+        self.limits_unmet = False
         self._estimator = estimator
         self._grid: Grid | None = None
         self._shadow = 0
@@ -46,7 +49,7 @@ class AutoPolicy:
         assert surface is not None
         self._stand_at(surface.grid, w, theta)
         self._messages_since_move += sample.messages
-        if sample.steady and holds(sample, w, theta):
+        if sample.lasting and holds(sample, w, theta):
             self._refiner.add(sample)
         if surface.history.rows < _LEAST_ROWS or self._estimator.agreement.in_doubt:
             return None
@@ -66,7 +69,9 @@ class AutoPolicy:
         allowed = limits.within_bounds(grid, settings, largest)
         if settings.max_delay is not None or settings.max_loss is not None:
             strain = np.where(allowed, limits.strain(surface, settings, _CHOOSING_MARGIN), np.inf)
-            allowed &= strain <= max(strain.min(), 1.0)
+            hopes = limits.strain(surface, settings, -_CHOOSING_MARGIN * (not self.limits_unmet))
+            self.limits_unmet = bool(hopes[allowed].min(initial=np.inf) > 1)
+            allowed &= strain <= (1.0 if strain.min() <= 1 else strain.min() / _NEARER**0.5)
             if limits.strain(surface, settings, _KEEPING_MARGIN)[self._shadow] > 1:
                 if strain.min() <= 1:
                     return self._move(grid, comparison, allowed, "to keep within max_delay and max_loss")
@@ -74,8 +79,9 @@ class AutoPolicy:
                     return self._move(grid, comparison, allowed, "nothing meets the limits; this is nearest")
                 return None
         rows, messages = surface.history.rows, surface.history.messages
-        better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows))
-        if (better & (self._has_moved | _gains_clearly(comparison, widened(_FIRST_SCORE, rows)))).any():
+        better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows), _LEAST_GAIN)
+        convincing = _gains_clearly(comparison, widened(_FIRST_SCORE, rows), _LEAST_FIRST_GAIN)
+        if (better & (self._has_moved | convincing)).any():
             return self._move(grid, comparison, better, f"over {messages:,.0f} messages")
         return self._refiner.advise(w, theta, sample.w_step, comparison.cost, grid, self._shadow, allowed)
 
@@ -92,5 +98,5 @@ class AutoPolicy:
         )
 
 
-def _gains_clearly(comparison: Comparison, score: float) -> Flags:
-    return comparison.gains > np.maximum(score * comparison.errors, _LEAST_GAIN * comparison.cost)
+def _gains_clearly(comparison: Comparison, score: float, least: float) -> Flags:
+    return comparison.gains > np.maximum(score * comparison.errors, least * comparison.cost)

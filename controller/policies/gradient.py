@@ -22,6 +22,7 @@ class _Window:
 
 class GradientPolicy:
     def __init__(self, estimator: Estimator) -> None:
+        self.limits_unmet = False
         self._estimator = estimator
         self._steps = 0
         self._version: int | None = None

@@ -26,10 +26,18 @@ def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
     used = np.zeros(len(split.loss))
     if settings.max_delay is not None:
         late = _upper(split.late, messages, margin) / np.maximum(1 - split.loss, 1 / messages)
-        used = late / _LATE_SHARE
+        used = _without_needless_drops(late, surface.grid, settings) / _LATE_SHARE
     if settings.max_loss is not None:
         used = np.maximum(used, _upper(split.loss, messages, margin) / max(settings.max_loss, 1e-9))
     return used
+
+
+def _without_needless_drops(late: Floats, grid: Grid, settings: NodeSettings) -> Floats:
+    """A θ below what one visit carries hastens no message. If it seems to, that is luck."""
+    rows = late.reshape(len(grid.theta), len(grid.w))
+    enough = min(int(grid.theta.searchsorted(settings.per_poll or np.inf)), len(rows) - 1)
+    rows[:enough] = rows[enough]
+    return rows.ravel()
 
 
 def _upper(shares: Floats, messages: float, margin: float) -> Floats:

@@ -29,7 +29,8 @@ class Course:
         self.samples: dict[str, list[Sample]] = {group.name: [] for group in scenario.groups}
         self._scenario, self._deployment = scenario, deployment
         self._start_counting()
-        deployment.timeline.at(scenario.warmup, self._start_counting)
+        if scenario.warmup:
+            deployment.timeline.at(scenario.warmup, self._start_counting)
         for time in np.linspace(0, scenario.seconds, _SAMPLES + 1).tolist() if keep_samples else ():
             deployment.timeline.at(time, self._sample)
 

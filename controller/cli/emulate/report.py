@@ -54,7 +54,9 @@ def report_table(report: Json) -> Table:
     table.add_column("", no_wrap=True)
     for heading in ("W (s)", "θ", "delay", "99%", "radio", "loss", "cost", "vs best"):
         table.add_column(heading, justify="right", no_wrap=True)
-    for entry in report["groups"] + [report[ALL]] * (len(report["groups"]) > 1):
+    groups, overall = report["groups"], report[ALL]
+    says_more = len(groups) > 1 or groups[0]["tuned"]["messages"] != overall["tuned"]["messages"]
+    for entry in groups + [overall] * says_more:
         name = printable(entry["name"]) + (f" ×{entry['nodes']}" if entry["nodes"] > 1 else "")
         for kind in filter(entry.get, _LABELS):
             table.add_row(Text(name if kind == "tuned" else ""), _LABELS[kind], *_cells(entry, kind))

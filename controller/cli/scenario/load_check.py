@@ -35,7 +35,7 @@ def overloads(scenario: Scenario) -> Iterator[str]:
             worst_pauses[name] = max(worst_pauses.get(name, 0.0), pauses)
     for name, load in loads.items():
         if (load := load + worst_pauses.get(name, 0.0)) >= 1:
-            yield f"Warning: {name} is unstable, at {load:.0%} of its capacity. Buffers will fill and overflow."
+            yield f"Warning: {name} is unstable, at {load:.0%} of its capacity. Buffers will overflow."
 
 
 def _rates(scenario: Scenario) -> dict[str, float]:
