@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-SYSTEM_PACKAGES := git mosquitto mosquitto-clients gcc libc6-dev gcc-arm-none-eabi qemu-system-arm
+SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm
 
 .PHONY: demo test lint bench hil size system-deps lock clean
 

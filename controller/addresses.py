@@ -3,6 +3,8 @@
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
+_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883}
+
 
 class Address(NamedTuple):
     host: str
@@ -14,6 +16,7 @@ class Address(NamedTuple):
 
 class Broker(NamedTuple):
     address: Address
+    uses_tls: bool = False
     username: str | None = None
     password: str | None = None
 
@@ -25,10 +28,11 @@ def broker_address(url: str) -> Broker:
         host, port = parts.hostname, parts.port
     except ValueError:
         raise ValueError("the URL has a bad host or port; write it as mqtt://HOST:PORT") from None
-    if parts.scheme not in ("mqtt", "tcp") or not host or parts.path.strip("/"):
-        raise ValueError("the URL must have the form mqtt://HOST:PORT")
+    if parts.scheme not in _PORTS or not host or parts.path.strip("/"):
+        raise ValueError("the URL must have the form mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
     username, password = (text and unquote(text) for text in (parts.username, parts.password))
-    return Broker(Address(host, 1883 if port is None else port), username, password)
+    address = Address(host, _PORTS[parts.scheme] if port is None else port)
+    return Broker(address, parts.scheme == "mqtts", username, password)
 
 
 def listen_address(text: str) -> Address:

@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
-from controller.addresses import broker_address, listen_address
+from controller.addresses import listen_address
+from controller.broker_settings import MqttSettings
 from controller.errors import UserError
 from controller.node_settings import NodeSettings
 from controller.port_settings import PortSettings
@@ -19,11 +20,13 @@ DEFAULT_LISTEN = "127.0.0.1:9750"
 _ONE_CHARACTER = re.compile(r"\?|\[!?.[^\]]*\]")
 
 
-class MqttSettings(Struct, frozen=True):
-    url: str = "mqtt://127.0.0.1:1883"
-
-    def __post_init__(self) -> None:
-        broker_address(self.url)
+class Limits(Struct, frozen=True):
+    nodes: Annotated[int, Meta(ge=1)] = 20_000
+    forget_after_days: Annotated[float, Meta(gt=0)] = 30.0
+    save_seconds: Annotated[float, Meta(ge=0.05, le=1e6)] = 180.0
+    record_megabytes: Annotated[float, Meta(gt=0)] = 100.0
+    record_files: Annotated[int, Meta(ge=2, le=1000)] = 5
+    nodes_with_metrics: Annotated[int, Meta(ge=0)] = 1000
 
 
 class HttpSettings(Struct, frozen=True):
@@ -39,6 +42,7 @@ class _File(Struct, frozen=True):
     mqtt: MqttSettings | None = None
     serial: list[PortSettings] = []
     http: HttpSettings = HttpSettings()
+    limits: Limits = Limits()
     defaults: dict[str, Any] = {}
     nodes: dict[str, Any] = {}
 
@@ -59,6 +63,10 @@ class SiteSettings:
     defaults: dict[str, Any] = field(default_factory=dict)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By id or glob."""
+    limits: Limits = field(default_factory=Limits)
+    folder: Path = Path()
+    """Of the settings file. Other paths are relative to it."""
+    state_dir: Path = Path("state")
 
     @property
     def site(self) -> str:
@@ -77,16 +85,18 @@ def load_settings(path: Path | None) -> SiteSettings:
         return SiteSettings()
     table = read_toml(path)
     try:
-        return settings_from(table)
+        return settings_from(table, path.parent)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
 
 
-def settings_from(table: dict[str, Any]) -> SiteSettings:
+def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
     if misplaced := [key for key in table if key in NodeSettings.__struct_fields__]:
         raise UserError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
     if isinstance(table.get("serial"), dict):
         raise UserError("write [[serial]], with double brackets, once for each port")
+    if isinstance(table.get("mqtt"), dict) and "password" in table["mqtt"]:
+        raise UserError("mqtt: keep the password out of the settings; give password_file or password_env")
     file = convert(table, _File)
     for pattern, keys in file.nodes.items():
         if not isinstance(keys, dict):
@@ -95,7 +105,17 @@ def settings_from(table: dict[str, Any]) -> SiteSettings:
             if isinstance(keys[key], dict) and not keys[key].keys() <= {"w", "theta"}:
                 raise UserError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
     mqtt = file.mqtt or (None if file.serial else MqttSettings())
-    settings = SiteSettings(table.get("site"), mqtt, file.serial, file.http, file.defaults, file.nodes)
+    settings = SiteSettings(
+        table.get("site"),
+        mqtt,
+        file.serial,
+        file.http,
+        file.defaults,
+        file.nodes,
+        file.limits,
+        folder,
+        folder / Path(file.state_dir).expanduser(),
+    )
     layered([file.defaults], "defaults")
     for pattern in file.nodes:
         settings.for_node(pattern)

@@ -51,5 +51,9 @@ async def keep_pace(
         timeline.run_until(due, _ACTIONS_AT_ONCE)
         caught_up = timeline.now >= due
         await gateway.send_all(wire)
+
+
+async def finish(deployment: Deployment, gateway: LiveGateway, wire: Wire) -> None:
+    """Send the events that no report has carried yet."""
     deployment.flush()
     await gateway.send_all(wire)

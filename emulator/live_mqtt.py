@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import socket
+import ssl
 from collections.abc import AsyncIterator, Callable
 
 import aiomqtt
@@ -22,11 +23,12 @@ async def mqtt_wire(
     say: Callable[[str], None],
     username: str | None = None,
     password: str | None = None,
+    tls: ssl.SSLContext | None = None,
 ) -> AsyncIterator[Wire]:
     """Waits until the site's daemon is online."""
     no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client(
-        host, port, username=username, password=password, socket_options=no_delay
+        host, port, username=username, password=password, tls_context=tls, socket_options=no_delay
     ) as client:
         await client.subscribe(topics.state_topic(site), qos=1)
         waiting = f"Waiting for a daemon of site {site} to come online."

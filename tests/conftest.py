@@ -15,19 +15,30 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture
-def mosquitto(tmp_path):
-    broker = Mosquitto(tmp_path)
-    broker.start()
-    yield broker
-    broker.stop()
+def start_mosquitto(tmp_path):
+    brokers = []
+
+    def start(more=""):
+        brokers.append(Mosquitto(tmp_path, more))
+        brokers[-1].start()
+        return brokers[-1]
+
+    yield start
+    for broker in brokers:
+        broker.stop()
+
+
+@pytest.fixture
+def mosquitto(start_mosquitto):
+    return start_mosquitto()
 
 
 @pytest.fixture
 def start_daemon(tmp_path):
     daemons = []
 
-    def start(settings, *flags, wait=True):
-        daemons.append(Daemon(tmp_path / f"daemon-{len(daemons)}", settings, flags))
+    def start(settings, *flags, wait=True, **options):
+        daemons.append(Daemon(tmp_path / f"daemon-{len(daemons)}", settings, flags, **options))
         if wait:
             daemons[-1].wait_until_healthy()
         return daemons[-1]

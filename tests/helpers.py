@@ -1,5 +1,7 @@
 """Nodes, engines and right values that several test files use."""
 
+import contextlib
+
 import numpy as np
 
 from controller.engine.engine import Engine
@@ -10,7 +12,7 @@ from emulator.polls import PoissonPolls
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Poisson
 from firmware_sim.topics import EVENTS, POLLS, Topic
-from firmware_sim.wire import Params, encode
+from firmware_sim.wire import Params, WireError, encode
 
 
 def exact_cost(rate, poll_rate, alpha, w):
@@ -73,6 +75,15 @@ class Recorder:
     def _write(self, topic, report):
         self.lines.append(f"{topic} {encode(report).decode()}")
         return []
+
+
+def feed(reports, engine=None, node="node"):
+    """What the engine says after these reports. It is set to observe, since a recording cannot react."""
+    engine = engine or new_engine(policy="observe")
+    for report in reports:
+        with contextlib.suppress(WireError):
+            engine.take_report(node, report)
+    return describe(engine.nodes[node])
 
 
 def record(spec, messages, seed=0):

@@ -1,5 +1,6 @@
 """Real programs for tests to talk to, all on loopback."""
 
+import getpass
 import json
 import os
 import re
@@ -10,10 +11,13 @@ import subprocess
 import sys
 import time
 import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
 import pytest
+
+from firmware_sim.wire import encode
 
 ROOT = Path(__file__).parent.parent
 MOTETUNE = str(Path(sys.executable).with_name("motetune"))
@@ -52,45 +56,77 @@ def motetune(*arguments, **options):
 
 
 class Mosquitto:
-    def __init__(self, directory):
+    def __init__(self, directory, more=""):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = directory / "mosquitto.conf"
         shipped = (ROOT / "deploy" / "mosquitto.conf").read_text()
-        self._config.write_text(shipped.replace("listener 1883 ", f"listener {self.port} "))
+        if "password_file" in more:
+            shipped = shipped.replace("allow_anonymous true", "")
+        # Otherwise, started as root, it becomes a user who cannot read the test's files.
+        more += f"\nuser {getpass.getuser()}\n"
+        self._config.write_text(shipped.replace("listener 1883 ", f"listener {self.port} ") + more)
 
     def start(self):
-        self._process = subprocess.Popen([need("mosquitto"), "-c", self._config], stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen([need("mosquitto"), "-c", self._config], stderr=subprocess.DEVNULL)
         wait_for(self._listens)
 
     def stop(self):
-        self._process.terminate()
-        self._process.wait()
+        self.process.kill()
+        self.process.wait()
 
-    def publish(self, topic, payload):
-        command = [need("mosquitto_pub"), "-p", str(self.port), "-q", "1", "-t", topic, "-s"]
+    def publish(self, topic, payload, *flags):
+        command = [need("mosquitto_pub"), "-p", str(self.port), "-q", "1", "-t", topic, *(flags or ["-s"])]
         subprocess.run(command, input=payload, check=True)
+
+    def publish_all(self, node, reports):
+        self.publish(f"motetune/lab/node/{node}/events", b"\n".join(map(encode, reports)) + b"\n", "-l")
+
+    @property
+    def settings(self):
+        return f'[mqtt]\nurl = "{self.url}"\n'
 
     def first_message(self, topic):
         command = [need("mosquitto_sub"), "-p", str(self.port), "-t", topic, "-C", "1", "-W", "30"]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
 
     def _listens(self):
-        assert self._process.poll() is None, "mosquitto did not start"
+        assert self.process.poll() is None, "mosquitto did not start"
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 class Daemon:
-    def __init__(self, directory, settings, flags):
+    def __init__(self, directory, settings, flags, **options):
         directory.mkdir()
         self.config = directory / "motetune.toml"
-        self.config.write_text(f'{settings}\n[http]\nlisten = "127.0.0.1:0"\n')
         self._log = directory / "log"
+        self._command, self._options = [MOTETUNE, "run", "--config", self.config, *flags], options
+        self.configure(settings)
+        self.start()
+
+    def configure(self, settings):
+        self.config.write_text(f'{settings}\n[http]\nlisten = "127.0.0.1:0"\n')
+
+    def start(self):
         with self._log.open("wb") as log:
-            command = [MOTETUNE, "run", "--config", self.config, *flags]
-            self.process = subprocess.Popen(command, cwd=directory, stderr=log)
+            self.process = subprocess.Popen(
+                self._command, cwd=self.config.parent, stderr=log, **self._options
+            )
         self.url = self.wait_for_log(r"http://[\d.]+:\d+")[0]
+
+    def restart(self):
+        self.start()
+        self.wait_until_healthy()
+
+    def reload(self, settings):
+        def outcomes():
+            return re.findall("reloaded|the old settings stay", self.log)
+
+        before = len(outcomes())
+        self.configure(settings)
+        self.process.send_signal(signal.SIGHUP)
+        self.wait_for(lambda: len(outcomes()) > before)
 
     @property
     def log(self):
@@ -124,6 +160,9 @@ class Daemon:
     def node(self, name):
         """Empty until the node has reported."""
         return next((node for node in self.site()["nodes"] if node["id"] == name), {})
+
+    def detail(self, name):
+        return json.loads(self.get(f"/api/nodes/{urllib.parse.quote(name, safe='')}")[1])
 
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)

@@ -13,16 +13,12 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import traces
 from emulator.deployment import Deployment
-from emulator.live import LiveGateway, keep_pace
+from emulator.live import LiveGateway, finish, keep_pace
 from emulator.live_mqtt import mqtt_wire
 from tests.helpers import node_spec
 from tests.programs import ROOT, free_port, motetune, need, shared_data
 
 OUT_OF_BOUNDS = b'{"boot":1,"seq":0,"params":{"version":4,"w":60,"theta":8},"events":[]}'
-
-
-def using(broker):
-    return f'[mqtt]\nurl = "{broker.url}"\n'
 
 
 def samples(daemon):
@@ -32,7 +28,7 @@ def samples(daemon):
 
 def test_it_tunes_a_node_on_the_bird_feeder_trace(mosquitto, start_daemon):
     shared_data(traces.BIRD_FEEDER)
-    daemon = start_daemon(using(mosquitto) + "[defaults]\nalpha = 100\nrejection_cost = 300")
+    daemon = start_daemon(mosquitto.settings + "[defaults]\nalpha = 100\nrejection_cost = 300")
     spec = node_spec(traces.bird_feeder(), name="feeder")
     gateway, end = LiveGateway(), 264_400
     deployment = Deployment([spec], gateway, seed=1)
@@ -43,6 +39,7 @@ def test_it_tunes_a_node_on_the_bird_feeder_trace(mosquitto, start_daemon):
             # In steps, so that however busy the machine is, the node cannot run far ahead of the daemon.
             for until in [*range(2000, end, 8000), end]:
                 await keep_pace(deployment, gateway, wire, inf, until)
+                await finish(deployment, gateway, wire)
                 await asyncio.to_thread(
                     daemon.wait_for, lambda: daemon.node("feeder").get("arrivals") == mote.offered
                 )
@@ -62,14 +59,14 @@ def test_it_tunes_a_node_on_the_bird_feeder_trace(mosquitto, start_daemon):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_the_state_topic_follows_the_daemon(mosquitto, start_daemon, number):
-    daemon = start_daemon('site = "roof"\n' + using(mosquitto))
+    daemon = start_daemon('site = "roof"\n' + mosquitto.settings)
     assert mosquitto.first_message("motetune/roof/controller/state") == "online"
     assert daemon.stop(number) == (-number if number == signal.SIGKILL else 0)
     assert mosquitto.first_message("motetune/roof/controller/state") == "offline"
 
 
 def test_bad_reports_are_counted_and_explained_and_the_next_is_served(mosquitto, start_daemon):
-    daemon = start_daemon(using(mosquitto))
+    daemon = start_daemon(mosquitto.settings)
     for payload in (b"\xff{", b'{"boot":1}', OUT_OF_BOUNDS):
         mosquitto.publish("motetune/lab/node/a b/events", payload)
     assert json.loads(mosquitto.first_message("motetune/lab/node/a b/params")) == {
@@ -85,7 +82,7 @@ def test_bad_reports_are_counted_and_explained_and_the_next_is_served(mosquitto,
 
 def test_it_waits_for_a_broker_and_publishes_again_after_a_restart(mosquitto, start_daemon):
     mosquitto.stop()
-    daemon = start_daemon(using(mosquitto), wait=False)
+    daemon = start_daemon(mosquitto.settings, wait=False)
     daemon.wait_for_log("cannot connect.*--embedded-broker")
     assert daemon.get("/healthz")[0] == 503
     mosquitto.start()

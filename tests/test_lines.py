@@ -76,7 +76,7 @@ def test_an_aggregator_addresses_the_answer_and_names_a_node_without_an_id():
 
 def test_mqtt_takes_the_compact_form_too():
     intake = Intake(new_engine(), lambda _: None)
-    (answer,) = intake.take_message("broker", Topic("lab", "by-topic", EVENTS), COMPACT + b"\n")
+    (answer,) = intake.take_message(Topic("lab", "by-topic", EVENTS), COMPACT + b"\n")
     assert (answer.node, answer.payload) == ("by-topic", ANSWERS[COMPACT])
 
 

@@ -76,7 +76,7 @@ def test_a_doubled_report_counts_once():
     engine = new_engine()
     (report,) = record(node_spec(w=99.0), 5).reports
     engine.take_report("node", report)
-    with pytest.raises(WireError, match="no newer"):
+    with pytest.raises(WireError, match="already been taken"):
         engine.take_report("node", report)
     assert describe(engine.nodes["node"])["arrivals"] == 5
 

@@ -35,7 +35,7 @@ def take(*payloads, topic=NODE):
     notices = []
     intake = Intake(new_engine(), notices.append)
     for payload in payloads:
-        intake.take_message("test", topic, payload)
+        intake.take_message(topic, payload)
     return intake, notices
 
 

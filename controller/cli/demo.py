@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import tempfile
 from math import inf
+from pathlib import Path
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -23,7 +25,8 @@ _REFRESH_SECONDS = 0.25
 
 def run_demo(seconds: float, seed: int, as_json: bool) -> None:
     start_logging(logging.WARNING)
-    site = asyncio.run(_run(seconds, seed, show=not as_json))
+    with tempfile.TemporaryDirectory() as folder:
+        site = asyncio.run(_run(Path(folder), seconds, seed, show=not as_json))
     if as_json:
         print_json(site)
     elif site["nodes"]:
@@ -31,23 +34,25 @@ def run_demo(seconds: float, seed: int, as_json: bool) -> None:
         results().print(_savings(site["nodes"]))
 
 
-async def _run(seconds: float, seed: int, show: bool) -> dict[str, Any]:
-    stop, settings = stop_on_signals(), demo_settings()
+async def _run(folder: Path, seconds: float, seed: int, show: bool) -> dict[str, Any]:
+    stop, settings = stop_on_signals(), demo_settings(folder)
     async with running_daemon(settings, embed_broker=True) as daemon:
         remarks().print(
             f"Twelve emulated nodes start with no batching, and run at {SPEED} times real time.\n"
-            f"Broker: mqtt://{daemon.broker}   API: http://{daemon.http}/api/nodes"
+            f"Broker: mqtt://{daemon.embedded}   Page: http://{daemon.http}/"
         )
         screens = [_show(daemon)] if show and results().is_terminal else []
-        await until_first_ends(_emulate(daemon, settings.site, seed, seconds), stop.wait(), *screens)
-        return await daemon.hub.site()
+        await until_first_ends(
+            _emulate(daemon, settings.site, seed, seconds), stop.wait(), daemon.until_failure(), *screens
+        )
+        return await daemon.views.site()
 
 
 async def _emulate(daemon: Daemon, site: str, seed: int, seconds: float) -> None:
-    assert daemon.broker
+    assert daemon.embedded
     await daemon.hub.ready.wait()
     gateway = LiveGateway()
-    async with mqtt_wire(*daemon.broker, site, say=lambda _: None) as wire:
+    async with mqtt_wire(*daemon.embedded, site, say=lambda _: None) as wire:
         # A busy machine may fall behind, so it is the wall clock that ends the demo.
         pace = keep_pace(Deployment(demo_nodes(), gateway, seed), gateway, wire, SPEED, inf)
         await until_first_ends(pace, asyncio.sleep(seconds))
@@ -57,7 +62,7 @@ async def _show(daemon: Daemon) -> None:
     await daemon.hub.ready.wait()
     with Live(console=results(), auto_refresh=False, transient=True) as live:
         while True:
-            live.update(_screen((await daemon.hub.site())["nodes"]), refresh=True)
+            live.update(_screen((await daemon.views.site())["nodes"]), refresh=True)
             await asyncio.sleep(_REFRESH_SECONDS)
 
 

@@ -1,5 +1,6 @@
 """The demo's nodes. Each shows something else that the best values depend on."""
 
+from pathlib import Path
 from typing import Any
 
 from controller.site_settings import SiteSettings, settings_from
@@ -49,7 +50,7 @@ def demo_nodes() -> list[NodeSpec]:
     ]
 
 
-def demo_settings() -> SiteSettings:
+def demo_settings(folder: Path) -> SiteSettings:
     return settings_from(
         {
             "site": "demo",
@@ -57,5 +58,6 @@ def demo_settings() -> SiteSettings:
             "http": {"listen": "127.0.0.1:0"},
             "defaults": {"radio_mw": _CC2420_MILLIWATTS},
             "nodes": {name: _FIRMWARE.get(name, {}) | _PRICES.get(name, {}) for name in _FIRMWARE | _PRICES},
-        }
+        },
+        folder,
     )

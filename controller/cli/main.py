@@ -58,12 +58,13 @@ def run(
     embedded_broker: Annotated[
         bool, typer.Option("--embedded-broker", help="Start a broker on loopback, at the MQTT URL's port.")
     ] = False,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a log for `replay`.")] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log more.")] = False,
 ) -> None:
     """Run the daemon. With no settings file it uses the broker on 127.0.0.1:1883."""
     from controller.cli.run import run_daemon
 
-    run_daemon(config, embedded_broker, verbose)
+    run_daemon(config, embedded_broker, record, verbose)
 
 
 @app.command()
@@ -76,6 +77,14 @@ def status(
     from controller.cli.status import show_status
 
     show_status(config, url, as_json)
+
+
+@app.command()
+def check(config: Config = None) -> None:
+    """Check the settings, and try the state folder, the broker and each port. Exits 1 if one fails."""
+    from controller.cli import check
+
+    raise typer.Exit(0 if check.check(config) else 1)
 
 
 @app.command()

@@ -2,24 +2,47 @@
 
 import asyncio
 import logging
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from controller.cli.output import start_logging
-from controller.daemon.signals import stop_on_signals
+from controller.daemon import systemd
+from controller.daemon.signals import reload_on_signal, stop_on_signals
+from controller.daemon.tasks import until_first_ends
+from controller.errors import UserError
 from controller.site_settings import SiteSettings, load_settings
 
+log = logging.getLogger("motetune")
 
-def run_daemon(config: Path | None, embed_broker: bool, verbose: bool) -> None:
-    settings = load_settings(config)
+
+def run_daemon(config: Path | None, embed_broker: bool, record: Path | None, verbose: bool) -> None:
     start_logging(logging.DEBUG if verbose else logging.INFO, stamped=True)
-    asyncio.run(_run(settings, embed_broker))
+    asyncio.run(_run(config, embed_broker, record))
 
 
-async def _run(settings: SiteSettings, embed_broker: bool) -> None:
-    stop = stop_on_signals()
-    # Imported only now, so that a mistake in the settings, or a signal, need not wait for numba.
+async def _run(config: Path | None, embed_broker: bool, record: Path | None) -> None:
+    stop, reload = stop_on_signals(), reload_on_signal()
+    settings = load_settings(config)
+    # Imported only now, so that a mistake in the settings need not wait for numba.
     from controller.daemon.service import running_daemon
 
-    async with running_daemon(settings, embed_broker):
-        await stop.wait()
-    logging.getLogger("motetune").info("stopped")
+    async with running_daemon(settings, embed_broker, record) as daemon:
+        reloading = _reload_when(reload, config, daemon.reload)
+        await until_first_ends(
+            stop.wait(), daemon.until_failure(), reloading, systemd.feed_watchdog(daemon.hub.ready)
+        )
+        systemd.notify("STOPPING=1")
+    log.info("stopped")
+
+
+async def _reload_when(
+    asked: asyncio.Event, config: Path | None, apply: Callable[[SiteSettings], Awaitable[None]]
+) -> None:
+    while True:
+        await asked.wait()
+        asked.clear()
+        try:
+            await apply(load_settings(config))
+            log.info("reloaded the settings")
+        except UserError as error:
+            log.error("the old settings stay in force: %s", error)

@@ -5,6 +5,7 @@ import contextlib
 import ipaddress
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Any
 
 from controller.addresses import Address
 from controller.errors import UserError, cause_of
@@ -25,7 +26,14 @@ async def embedded_broker(address: Address) -> AsyncIterator[Address]:
     host = _loopback(address.host)
     for noisy in ("amqtt", "transitions"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
-    broker = Broker(_CONFIG)
+
+    class MendedBroker(Broker):  # type: ignore[misc]
+        async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+            """amqtt would send a new client what is retained under every other client's subscriptions."""
+            if any(session is other for other, _ in self._subscriptions.get(subscription[0], ())):
+                await super()._publish_retained_messages_for_subscription(subscription, session)
+
+    broker = MendedBroker(_CONFIG)
     await broker.start()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

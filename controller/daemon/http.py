@@ -16,8 +16,8 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from controller.addresses import Address
 from controller.daemon import metrics
-from controller.daemon.hub import Hub
 from controller.daemon.logs import log
+from controller.daemon.views import Views
 from controller.errors import UserError, cause_of
 from firmware_sim.wire import encode
 
@@ -28,10 +28,10 @@ _PATIENCE_SECONDS = 30
 
 
 @contextlib.contextmanager
-def serve_http(address: Address, hub: Hub) -> Iterator[Address]:
+def serve_http(address: Address, views: Views) -> Iterator[Address]:
     """Gives the address that it took."""
     try:
-        server = _Server(address, hub, asyncio.get_running_loop())
+        server = _Server(address, views, asyncio.get_running_loop())
     except OSError as error:
         raise UserError(
             f"cannot serve HTTP on {address}: {cause_of(error)}. Set another `listen` under [http]."
@@ -48,27 +48,27 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, address: Address, hub: Hub, loop: asyncio.AbstractEventLoop) -> None:
+    def __init__(self, address: Address, views: Views, loop: asyncio.AbstractEventLoop) -> None:
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        self._hub = hub
+        self._views = views
         self._loop = loop
         super().__init__(address, _Handler)
 
     def respond(self, path: str) -> _Response:
-        hub = self._hub
+        views = self._views
         match path.rstrip("/").split("/")[1:]:
             case ["healthz"]:
-                health = self._ask(hub.health())
+                health = self._ask(views.health())
                 return _json(
                     health, HTTPStatus.OK if health["status"] == "ok" else HTTPStatus.SERVICE_UNAVAILABLE
                 )
             case ["metrics"]:
-                text = metrics.render(self._ask(hub.site()), self._ask(hub.health()))
+                text = metrics.render(self._ask(views.site()), self._ask(views.health()))
                 return HTTPStatus.OK, CONTENT_TYPE_PLAIN_0_0_4, text
             case ["api", "nodes"]:
-                return _json(self._ask(hub.site()))
+                return _json(self._ask(views.site()))
             case ["api", "nodes", name]:
-                node = self._ask(hub.node(unquote(name)))
+                node = self._ask(views.node(unquote(name)))
                 return _json(node) if node else _json({"error": "no such node"}, HTTPStatus.NOT_FOUND)
         return _json({"error": f"no such route; there are {_ROUTES}"}, HTTPStatus.NOT_FOUND)
 

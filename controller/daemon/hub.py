@@ -1,58 +1,167 @@
-"""Joins the links to the engine: a push goes back by the link on which its node last reported."""
+"""Joins the links, the engine and the disk."""
 
 import asyncio
+import time
 
+from controller.daemon.inbox import Inbox, Message
+from controller.daemon.keeper import Keeper
 from controller.daemon.link import Link
-from controller.daemon.logs import NoticeLog
+from controller.daemon.logs import NoticeLog, log
+from controller.daemon.recorder import Recorder
+from controller.daemon.store import Store
+from controller.daemon.watch import Watch
+from controller.engine import journal
 from controller.engine.engine import Engine
+from controller.engine.forms import Heard
 from controller.engine.intake import Answer, Intake
-from controller.engine.snapshot import Json, describe
+from controller.engine.learned import learned_by, pack
+from controller.engine.standing import Standing
+from controller.errors import UserError
 from controller.site_settings import SiteSettings
-from firmware_sim import topics
-from firmware_sim.wire import WireError
+from firmware_sim.wire import Report, WireError
 
-# Nodes described between two turns of the event loop, which keeps a scrape from stalling reports.
-_NODES_AT_ONCE = 50
+# The engine gives way to the sockets this often.
+_TURN_SECONDS = 0.005
+_TURNS_PER_READ = 3
+_NODES_PER_WRITE = 200
+_DAY = 86_400
 
 
 class Hub:
-    def __init__(self, settings: SiteSettings) -> None:
+    def __init__(self, settings: SiteSettings, store: Store, recorder: Recorder | None) -> None:
         notify = NoticeLog()
-        self.intake: Intake[Link] = Intake(Engine(settings.for_node, notify), notify)
-        self.links: list[Link] = []
+        self.settings = settings
+        self.intake = Intake(Engine(settings.for_node, notify), notify, self)
+        self.intake.engine.most_nodes = settings.limits.nodes
+        self.keeper = Keeper(store, self._send)
+        self.watch = Watch()
+        self.inbox = Inbox()
+        self.links: dict[str, Link] = {}
         self.ready = asyncio.Event()
         """Set once the kernels are compiled. Until then links only queue what they receive."""
+        self._recorder = recorder
+        self._unsaved: set[str] = set()
+        self._restore(store)
 
-    def take_message(self, link: Link, topic: topics.Topic, payload: bytes) -> None:
-        _send(self.intake.take_message(link, topic, payload))
+    def receive(self, message: Message) -> None:
+        if not self.inbox.offer(message):
+            self.intake.refuse(
+                message.topic.name, WireError("backlog", "too much of its input is already waiting")
+            )
 
-    def take_line(self, link: Link, line: bytes | WireError, addressed: bool) -> None:
+    def take_line(self, link: str, line: bytes | WireError, addressed: bool) -> None:
         if isinstance(line, WireError):
-            self.intake.refuse(str(link), line)
+            self.intake.refuse(link, line)
         else:
-            _send(self.intake.take_line(link, line, addressed))
+            self.keeper.send_when_safe(self.intake.take_line(link, line, addressed))
 
-    def push_again(self, link: Link) -> None:
-        _send(self.intake.standing_answers(link))
+    def push_again(self, link: str) -> None:
+        self.keeper.send_when_safe(self.intake.standing_answers(link))
 
-    async def health(self) -> Json:
-        links = {str(link): link.connected for link in self.links}
-        status = "starting" if not self.ready.is_set() else "ok" if any(links.values()) else "disconnected"
-        return {"status": status, "links": links}
+    def change_settings(self, settings: SiteSettings) -> None:
+        if self._recorder:
+            for node in self.intake.engine.nodes:
+                settings.for_node(node)
+            self._recorder.settings = settings
+            self._recorder.note(self._recorder.node_settings)
+        self.keeper.send_when_safe(self.intake.change_settings(settings.for_node))
+        self.settings, self.intake.engine.most_nodes = settings, settings.limits.nodes
 
-    async def site(self) -> Json:
-        nodes = []
-        for count, (_, tracker) in enumerate(sorted(self.intake.engine.nodes.items()), 1):
-            nodes.append(describe(tracker))
-            if count % _NODES_AT_ONCE == 0:
+    def hear(self, heard: Heard) -> None:
+        if isinstance(heard.message, Report):
+            self._unsaved.add(heard.sender)
+            self.watch.hear_node(self.intake.engine.nodes[heard.sender])
+        else:
+            self.watch.hear_receiver(heard.sender)
+        if self._recorder:
+            self._recorder.hear(heard)
+
+    def stand(self, standing: Standing, is_new_push: bool) -> None:
+        self.keeper.keep(standing, is_new_push, is_urgent=self.watch.stand(standing, is_new_push))
+        if self._recorder and is_new_push:
+            self._recorder.push(standing)
+
+    async def work(self) -> None:
+        await self.ready.wait()
+        inbox = self.inbox
+        while True:
+            await inbox.has_messages.wait()
+            started = time.monotonic()
+            while inbox and time.monotonic() < started + _TURN_SECONDS:
+                self._take(inbox.take())
+            if (busy := time.monotonic() - started) >= _TURN_SECONDS:
+                await self._let_links_read(busy)
+
+    async def _let_links_read(self, seconds: float) -> None:
+        """A turn of the loop reads one message. A backlog should form here, where senders take turns."""
+        received, until = -1, time.monotonic() + seconds
+        while received != self.inbox.received and time.monotonic() < until:
+            received = self.inbox.received
+            for _ in range(_TURNS_PER_READ):
                 await asyncio.sleep(0)
-        return {"nodes": nodes, **self.intake.counts()}
 
-    async def node(self, node: str) -> Json | None:
-        tracker = self.intake.engine.nodes.get(node)
-        return describe(tracker, with_surface=True) if tracker else None
+    async def keep_house(self) -> None:
+        while True:
+            due = time.monotonic() + self.settings.limits.save_seconds
+            while time.monotonic() < due:
+                await asyncio.sleep(min(self.settings.limits.save_seconds, 5))
+                due = min(due, time.monotonic() + self.settings.limits.save_seconds)
+            self._forget_the_silent()
+            await self._save()
 
+    async def finish(self) -> bool:
+        """Uses what still waits, and saves. False if that failed."""
+        while self.inbox and self.ready.is_set():
+            self._take(self.inbox.take())
+        engine = self.intake.engine
+        for node, tracker in engine.nodes.items() if self.ready.is_set() else ():
+            if tracker.use_what_waits(engine.receivers):
+                self._unsaved.add(node)
+        return await self._save()
 
-def _send(answers: list[Answer[Link]]) -> None:
-    for link, node, payload in answers:
-        link.send(node, payload)
+    def _take(self, message: Message) -> None:
+        self.keeper.send_when_safe(self.intake.take_message(*message))
+
+    async def _save(self) -> bool:
+        nodes = self.intake.engine.nodes
+        for count, node in enumerate(list(self._unsaved), 1):
+            self._unsaved.discard(node)
+            if tracker := nodes.get(node):
+                self.keeper.keep_learned(node, self.watch.nodes[node].heard_at, pack(learned_by(tracker)))
+            await (asyncio.sleep(0) if count % _NODES_PER_WRITE else asyncio.shield(self.keeper.write()))
+        return await asyncio.shield(self.keeper.write())
+
+    def _forget_the_silent(self) -> None:
+        days = self.settings.limits.forget_after_days
+        nodes, receivers = self.watch.take_silent(days * _DAY)
+        for node in nodes:
+            log.info("%s: forgotten after %g days of silence", node, days)
+            self.intake.forget(node)
+            self.keeper.forget(node)
+            self._note(journal.Forgotten(node, is_receiver=False))
+        for receiver in receivers:
+            self.intake.engine.forget_receiver(receiver)
+            self._note(journal.Forgotten(receiver, is_receiver=True))
+
+    def _restore(self, store: Store) -> None:
+        stored = store.read()
+        self.watch.restore([(standing, heard_at) for standing, heard_at, _ in stored])
+        for standing, _, learned in stored:
+            self._note(journal.Restored(standing, learned))
+            try:
+                self.keeper.send_when_safe(self.intake.restore(standing, learned))
+            except ValueError as error:
+                raise UserError(
+                    f"{store.path} is damaged, in what was learned of {standing.node!r}: {error}. "
+                    "It has not been changed. Restore a backup, or move it away to learn afresh."
+                ) from None
+        if stored:
+            log.info("restored %d nodes from %s", len(stored), store.path)
+
+    def _note(self, entry: journal.JournalEntry) -> None:
+        if self._recorder:
+            self._recorder.note(entry)
+
+    def _send(self, answer: Answer) -> None:
+        if link := self.links.get(answer.link):
+            link.send(answer.node, answer.payload)

@@ -3,89 +3,88 @@
 import asyncio
 import contextlib
 import itertools
-import secrets
-import socket
 
 import aiomqtt
 
-from controller.addresses import Broker
+from controller.broker_settings import Login
+from controller.daemon.claim import Claim
 from controller.daemon.hub import Hub
+from controller.daemon.inbox import Message
 from controller.daemon.link import BackOff
 from controller.daemon.logs import log
+from controller.daemon.mqtt_client import connection, explain, until_disconnected
 from controller.daemon.tasks import until_first_ends
+from controller.engine.intake import MQTT
 from firmware_sim import topics
 
-_KEEPALIVE_SECONDS = 15
-_TIMEOUT_SECONDS = 10
 _FAREWELL_SECONDS = 2
 # aiomqtt warns beyond ten unanswered calls.
-_PUBLISHED_AT_ONCE = 10
+_PUBLISHED_AT_ONCE = 8
 
 
 class MqttLink:
-    def __init__(self, broker: Broker, site: str, hub: Hub) -> None:
+    def __init__(self, login: Login, hub: Hub) -> None:
         self.connected = False
-        self._broker = broker
-        self._site = site
+        self._login = login
+        self._site = hub.settings.site
         self._hub = hub
+        self._claim = Claim(self._site)
         self._unsent: dict[str, bytes] = {}
         self._has_unsent = asyncio.Event()
         self._back_off = BackOff()
         self._last_fault = ""
 
     def __str__(self) -> str:
-        return f"mqtt://{self._broker.address}"
+        return repr(self._login)
 
     def send(self, node: str, payload: bytes) -> None:
         self._unsent[node] = payload
         self._has_unsent.set()
 
     async def run(self) -> None:
+        will = aiomqtt.Will(topics.state_topic(self._site), "offline", qos=1, retain=True)
         while True:
             try:
-                # A client cannot be used again after a fault.
-                async with self._new_client() as client:
+                async with connection(self._login, self._hear, will) as client:
                     await self._serve(client)
             except aiomqtt.MqttError as fault:
                 # A disconnect that times out would hide the cancellation that caused it.
                 if (task := asyncio.current_task()) and task.cancelling():
                     return
                 self._report(fault)
-            self.connected = False
             await asyncio.sleep(self._back_off.next())
 
-    def _new_client(self) -> aiomqtt.Client:
-        return aiomqtt.Client(
-            *self._broker.address,
-            username=self._broker.username,
-            password=self._broker.password,
-            identifier=f"motetune-{secrets.token_hex(6)}",
-            will=aiomqtt.Will(topics.state_topic(self._site), "offline", qos=1, retain=True),
-            keepalive=_KEEPALIVE_SECONDS,
-            timeout=_TIMEOUT_SECONDS,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
+    def _hear(self, message: aiomqtt.Message) -> None:
+        if topic := topics.parse_topic(message.topic.value):
+            self._hub.receive(Message(topic, message.payload, message.retain))
+        else:
+            self._claim.hear(message)
 
     async def _serve(self, client: aiomqtt.Client) -> None:
-        wanted = [(str(topics.Topic(self._site, "+", kind)), 1) for kind in (topics.EVENTS, topics.POLLS)]
-        await client.subscribe(wanted)
+        try:
+            await until_first_ends(until_disconnected(client), self._join_and_talk(client))
+        except asyncio.CancelledError:
+            if self.connected:
+                await self._take_leave(client)
+            raise
+        except aiomqtt.MqttError:
+            if self.connected:
+                log.warning("lost the broker at %s; reconnecting", self)
+            raise
+        finally:
+            self.connected = False
+
+    async def _join_and_talk(self, client: aiomqtt.Client) -> None:
+        reports = [str(topics.Topic(self._site, "+", kind)) for kind in (topics.EVENTS, topics.POLLS)]
+        await client.subscribe([(topic, 1) for topic in (*reports, *self._claim.topics)])
         await self._hub.ready.wait()
-        await self._announce(client, "online")
-        self.connected, self._last_fault = True, ""
+        await self._claim.stake(client)
+        self.connected, self._last_fault = True, "connected"
         self._back_off.reset()
         log.info("connected to %s; listening for site %s", self, self._site)
         # The broker may have restarted without its retained messages.
-        self._hub.push_again(self)
-        try:
-            await until_first_ends(self._read(client), self._write(client))
-        except asyncio.CancelledError:
-            await self._take_leave(client)
-            raise
-
-    async def _read(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            if topic := topics.parse_topic(message.topic.value):
-                self._hub.take_message(self, topic, message.payload)
+        self._hub.push_again(MQTT)
+        await until_first_ends(self._write(client), self._claim.defend(client))
 
     async def _write(self, client: aiomqtt.Client) -> None:
         while True:
@@ -106,20 +105,10 @@ class MqttLink:
         with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(_FAREWELL_SECONDS):
                 await self._publish_unsent(client)
-                await self._announce(client, "offline")
-
-    async def _announce(self, client: aiomqtt.Client, state: str) -> None:
-        await client.publish(topics.state_topic(self._site), state, qos=1, retain=True)
+                await self._claim.announce(client, "offline")
 
     def _report(self, fault: aiomqtt.MqttError) -> None:
-        if self.connected:
-            log.warning("lost the broker at %s; reconnecting", self)
-        elif str(fault) != self._last_fault:
-            log.warning("cannot connect to %s: %s. Trying again. %s", self, fault, _cure(fault))
-        self._last_fault = str(fault)
-
-
-def _cure(fault: aiomqtt.MqttError) -> str:
-    if isinstance(fault, aiomqtt.MqttCodeError):
-        return "The broker refused the login: check the user name and password."
-    return "Start a broker, set url under [mqtt], or pass --embedded-broker."
+        text = explain(fault, self._login)
+        if self._last_fault not in (text, "connected"):
+            log.warning("cannot connect to %s, trying again: %s", self, text)
+        self._last_fault = text if self._last_fault != "connected" else ""

@@ -85,7 +85,7 @@ class SerialLink:
         await self._hub.ready.wait()
         taken = self._hub.intake.taken
         for line in lines.feed(data):
-            self._hub.take_line(self, line, self._settings.is_aggregator)
+            self._hub.take_line(str(self), line, self._settings.is_aggregator)
         # Only a report proves the port: a command that prints an error and ends must not spin.
         if self._hub.intake.taken > taken:
             self._back_off.reset()

@@ -37,8 +37,6 @@ _PLAIN_JSON = Form()
 
 def read_payload(topic: topics.Topic, payload: bytes) -> Heard:
     """The topic names the sender, whatever the payload says: a broker's ACL can vouch only for that."""
-    if not topic.name:
-        raise WireError("invalid", "the topic has an empty id")
     from_node = topic.kind == topics.EVENTS
     if not payload.startswith(b"@"):
         message = wire.decode_report(payload) if from_node else wire.decode(payload, PollReport)

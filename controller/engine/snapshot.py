@@ -24,7 +24,7 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         "applied_version": held.version,
         "applied_w": held.w,
         "applied_theta": held.theta,
-        "arrivals": estimator.ledger.arrivals,
+        "arrivals": tracker.arrivals,
         "reports_missing": tracker.sequence.missing,
         "changes": tracker.changes,
         "reason": tracker.advice.reason if tracker.advice else None,

@@ -1,11 +1,11 @@
 """One node: its reports go to the estimator, and its policy's advice becomes pushes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from controller.engine.notices import Notice, Notify
-from controller.engine.sequence import Place, Sequence
+from controller.engine.sequence import Entry, Sequence, Verdict
 from controller.engine.versions import Versions
-from controller.estimation.arrays import Floats
 from controller.estimation.estimator import Estimator
 from controller.estimation.receiver_log import ReceiverLog
 from controller.estimation.slopes import Sample
@@ -13,7 +13,7 @@ from controller.node_settings import NodeSettings
 from controller.policies.advice import Advice, Policy
 from controller.policies.auto import AutoPolicy
 from controller.policies.gradient import GradientPolicy
-from firmware_sim.wire import Params, Push, Report, WireError
+from firmware_sim.wire import Params, Push, WireError
 
 _POLICIES: dict[str, Callable[[Estimator], Policy]] = {
     "auto": AutoPolicy,
@@ -23,6 +23,8 @@ _POLICIES: dict[str, Callable[[Estimator], Policy]] = {
 
 
 class Tracker:
+    REMEMBERED = ("sequence", "changes")
+
     def __init__(self, node: str, settings: NodeSettings, held: Params, notify: Notify) -> None:
         self.id = node
         self.settings = settings
@@ -42,20 +44,51 @@ class Tracker:
             return self.advice.w, self.advice.theta
         return self.versions.wanted.w, self.versions.wanted.theta
 
-    def take_report(self, report: Report, rows: Floats, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
-        place = self.sequence.place(report.boot, report.seq)
-        if place is Place.STALE:
-            raise WireError("duplicate", f"report {report.seq} is no newer than one already taken")
-        if place is not Place.NEXT:
-            self.estimator.ledger.lose_track()
-        if self.settings.policy == "observe":
-            self.versions = Versions(report.params)
-        self.versions.hear(report.params, restarted=place is Place.AFTER_RESTART)
-        self._follow(Advice(*self.wanted, "to keep within the bounds and pins of the settings"))
-        return self._act_on(self.estimator.follow(rows, report.params, report.receiver, receivers))
+    @property
+    def arrivals(self) -> int:
+        return self.estimator.ledger.arrivals + self.sequence.other_arrivals
+
+    def take_report(self, entry: Entry, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
+        verdict = self.sequence.take(entry)
+        if verdict is Verdict.DUPLICATE:
+            raise WireError("duplicate", f"report {entry.seq} has already been taken")
+        if verdict is Verdict.LATE:
+            raise WireError(
+                "late", f"report {entry.seq} came too late for its place; only its arrivals count"
+            )
+        if verdict is not Verdict.OLDER:
+            if self.settings.policy == "observe":
+                self.versions = Versions(entry.params)
+            self.versions.hear(entry.params, restarted=verdict is Verdict.RESTARTED)
+            self._keep_in_bounds()
+        return self._act_on(self._estimate(receivers))
+
+    def resume(self, wanted: Params, is_ours: bool) -> list[Push]:
+        if self.settings.policy != "observe":
+            self.versions.resume(wanted, is_ours)
+        self._keep_in_bounds()
+        return self._act_on(())
+
+    def use_what_waits(self, receivers: Mapping[str, ReceiverLog]) -> bool:
+        """Estimate from reports that wait for an earlier one, or for a receiver. Whether there were any."""
+        self.sequence.give_up_waiting()
+        any_waited = bool(self.sequence.due or self.estimator.awaited_receiver)
+        deque(self._estimate(receivers), maxlen=0)
+        deque(self.estimator.catch_up(receivers, patient=False), maxlen=0)
+        return any_waited
 
     def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
         return self._act_on(self.estimator.catch_up(receivers))
+
+    def _estimate(self, receivers: Mapping[str, ReceiverLog]) -> Iterator[Sample]:
+        while self.sequence.due:
+            entry, follows_on = self.sequence.due.popleft()
+            if not follows_on:
+                self.estimator.ledger.lose_track()
+            yield from self.estimator.follow(entry.rows, entry.params, entry.receiver, receivers)
+
+    def _keep_in_bounds(self) -> None:
+        self._follow(Advice(*self.wanted, "to keep within the bounds and pins of the settings"))
 
     def _act_on(self, samples: Iterable[Sample]) -> list[Push]:
         for sample in samples:

@@ -28,6 +28,9 @@ class Versions:
         self.wanted, self.is_ours, self._reissued = Params(version, w, theta), True, False
         self._unsent, self._wait = True, 1
 
+    def resume(self, wanted: Params, is_ours: bool) -> None:
+        self.wanted, self.is_ours, self._reports_to_wait = wanted, is_ours, 1
+
     def hear(self, held: Params, restarted: bool) -> None:
         self.held = held
         if restarted:

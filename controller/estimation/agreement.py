@@ -13,6 +13,8 @@ _PROOF = 4.0
 
 
 class Agreement:
+    REMEMBERED = ("disagrees", "in_doubt", "_difference", "_predicted")
+
     def __init__(self) -> None:
         self.disagrees = False
         self.in_doubt = False

@@ -9,7 +9,7 @@ import numpy as np
 from controller.estimation import tape
 from controller.estimation.agreement import Agreement
 from controller.estimation.arrays import Floats
-from controller.estimation.grid import make_grid
+from controller.estimation.grid import Grid, make_grid
 from controller.estimation.ledger import Books, Ledger, Stretch
 from controller.estimation.link_fit import LinkFit
 from controller.estimation.phase import PhaseGuard
@@ -34,6 +34,8 @@ _MOST_PATIENCE = 32
 
 
 class Estimator:
+    REMEMBERED = ("polls", "link", "recent", "savings", "phantoms_cut", "stretches", "_patience")
+
     def __init__(self, settings: NodeSettings) -> None:
         self.settings = settings
         self.ledger = Ledger(settings)
@@ -44,6 +46,7 @@ class Estimator:
         self.surface: Surface | None = None
         self.savings = Savings()
         self.phantoms_cut = 0
+        self.stretches = 0
         self._probes = Probes(settings, self._listed(leaving=False))
         self._phase = PhaseGuard()
         self._waiting: deque[Stretch] = deque()
@@ -52,14 +55,14 @@ class Estimator:
         self._patience = 1
 
     @property
-    def is_waiting(self) -> bool:
-        return bool(self._waiting)
+    def awaited_receiver(self) -> str | None:
+        return self._waiting[0].receiver if self._waiting else None
 
     @property
     def books(self) -> Books:
         """The real node's recent totals, up to its latest event."""
-        still_open = np.sum([self.ledger.open_books, *(stretch.books for stretch in self._waiting)], axis=0)
-        return self.recent.books(Books._make(still_open))
+        waiting = (stretch.books for stretch in self._waiting)
+        return self.recent.books(Books._make(map(sum, zip(self.ledger.open_books, *waiting, strict=True))))
 
     def follow(
         self, rows: Floats, held: Params, receiver: str | None, receivers: Mapping[str, ReceiverLog]
@@ -69,13 +72,21 @@ class Estimator:
             self._waiting.append(stretch)
             yield from self.catch_up(receivers)
 
-    def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> Iterator[Sample]:
+    def catch_up(self, receivers: Mapping[str, ReceiverLog], patient: bool = True) -> Iterator[Sample]:
         while self._waiting:
             stretch = self._waiting[0]
             receiver = receivers.get(stretch.receiver or "")
-            if receiver and self._should_wait(stretch, receiver):
+            if patient and receiver and self._should_wait(stretch, receiver):
                 return
             yield self._run(self._waiting.popleft(), receiver)
+
+    def start_surface(self, grid: Grid, leaving: bool) -> Surface:
+        """`leaving` says that messages have been seen to move or expire."""
+        listed = self._listed(leaving)
+        if listed != self._probes.capacity:
+            self._probes = Probes(self.settings, listed)
+        self.surface = Surface(self.settings, grid, listed)
+        return self.surface
 
     def _should_wait(self, stretch: Stretch, receiver: ReceiverLog) -> bool:
         number = last_poll_number(stretch)
@@ -98,6 +109,7 @@ class Estimator:
             self.recent.forget()
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
+        self.stretches += 1
         self.phantoms_cut += sample.phantoms_cut
         if steady:
             exact = not surface.lists_messages and bool(world.link.min() >= 1)
@@ -126,14 +138,11 @@ class Estimator:
         return World(arrivals, leaves_at, expires, polls, self.link.chances(), *rules)
 
     def _fitting_surface(self, held: Params, leaving: bool) -> Surface:
-        settings, fit = self.settings, self.polls.fit
-        listed = max(self._listed(leaving), self._probes.capacity)
-        if listed != self._probes.capacity:
-            self._probes, self.surface = Probes(settings, listed), None
-        if self.surface is None or self._has_outgrown(self.surface):
-            grid = make_grid(settings, fit.interval, bool(fit.period), held.w, held.theta)
-            self.surface = Surface(settings, grid, listed)
-        return self.surface
+        surface, fit = self.surface, self.polls.fit
+        if surface and leaving <= surface.lists_messages and not self._has_outgrown(surface):
+            return surface
+        grid = make_grid(self.settings, fit.interval, bool(fit.period), held.w, held.theta)
+        return self.start_surface(grid, leaving or bool(surface and surface.lists_messages))
 
     def _has_outgrown(self, surface: Surface) -> bool:
         """A new grid starts from nothing, so each one must be asked for longer than the last."""

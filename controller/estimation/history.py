@@ -27,6 +27,8 @@ _Rows: TypeAlias = NDArray[np.float32]
 
 
 class History:
+    REMEMBERED = ("rows", "_costs", "_messages")
+
     def __init__(self, shadows: int) -> None:
         self.rows = 0
         self._costs = np.zeros((_ROWS, shadows), np.float32)

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.estimation import ledger_kernel, tape
 from controller.estimation.arrays import Floats, Records
+from controller.estimation.memory import Memory, plain, revived
 from controller.node_settings import NodeSettings
 from firmware_sim.wire import DROP_REASONS, Params
 
@@ -19,6 +20,7 @@ _GROWTH = 0.125
 _FIRST_POLLS = 6
 # The least weight of the latest stretch in the rate at which messages leave unsent.
 _FRESH = 0.1
+_REMEMBERED = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
 
 
 class Books(NamedTuple):
@@ -87,6 +89,15 @@ class Ledger:
     def open_link_counts(self) -> Floats:
         return np.array(self._state["link"])
 
+    def remember(self) -> Memory:
+        return {field: plain(self._state[field]) for field in _REMEMBERED}
+
+    def recall(self, memory: Memory) -> None:
+        for field in _REMEMBERED:
+            self._state[field] = revived(memory.get(field, 0))
+        self._state["sums"][1] = 0
+        self._lengthen_stretches()
+
     def lose_track(self) -> None:
         ledger_kernel.lose_track(self._state)
 
@@ -105,6 +116,7 @@ class Ledger:
         state = self._state
         state["w_changed"] = self._held is not None and held.w != self._held.w
         if held != self._held:
+            state["former_w"] = state["w"]
             self._held, state["w"], state["theta"] = held, held.w, held.theta
 
     def _cut(self, held: Params, receiver: str | None) -> Stretch:
@@ -124,5 +136,8 @@ class Ledger:
         state["sums"] = state["link"] = 0
         state["timer_entry"] = -1
         state["wanted_polls"] = 1
-        state["wanted_arrivals"] = min(max(_SHORTEST_STRETCH, _GROWTH * self.arrivals), self._longest)
+        self._lengthen_stretches()
         return stretch
+
+    def _lengthen_stretches(self) -> None:
+        self._state["wanted_arrivals"] = min(max(_SHORTEST_STRETCH, _GROWTH * self.arrivals), self._longest)

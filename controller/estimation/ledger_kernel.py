@@ -16,6 +16,11 @@ OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = r
 SUM_COUNT = 8
 # Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
 _TIMER_SLACK = 0.02
+# A node with messages that is silent this many times longer than any call has had its clock set, or
+# its receiver switched off. Neither says anything about W. Until it has made a few calls, allow a day.
+_JUMP = 20
+_FIRST_CATCHES = 5
+_DAY = 86_400.0
 
 STATE = np.dtype(
     [
@@ -28,6 +33,9 @@ STATE = np.dtype(
         *[(name, "i8") for name in ("phase", "queued", "sent", "failures", "attempts", "timer_entry")],
         *[(name, "?") for name in ("on_trial", "seen_tx", "arrived_since_tx", "last_ok", "w_changed")],
         ("arrivals", "i8"),
+        ("catches", "i8"),
+        ("longest_wait", "f8"),
+        ("former_w", "f8"),
         ("drops", "i8", (3,)),
         ("extra", "f8"),  # the chance that a node with one more place would hold one more message
         ("leave_rate", "f8"),  # of a queued message, by expiry or a move
@@ -77,6 +85,11 @@ def lose_track(state: Record) -> None:
 @step
 def _pass_time(state: Record, time: float) -> None:
     seconds, state.clock = time - state.clock, time
+    longest = _JUMP * state.longest_wait if state.catches >= _FIRST_CATCHES else _DAY
+    if state.queued and seconds > max(state.w, state.former_w) + 2 * state.airtime + longest:
+        # If polls really have become rare, this soon lets them through.
+        state.longest_wait = max(2 * state.longest_wait, _TIMER_SLACK)
+        lose_track(state)
     _count(state, BUFFERED, state.queued * seconds)
     if state.extra:
         gone = -np.expm1(-state.leave_rate * seconds)
@@ -153,6 +166,8 @@ def _stop_calling(state: Record, tape: Records) -> bool:
     elif state.phase != CALLING:
         return False
     _count(state, CALLED, state.clock - state.call_start)
+    state.catches += 1
+    state.longest_wait = max(state.longest_wait, state.clock - state.call_start)
     taping.append(state, tape, taping.WATCH, state.call_start, 0.0)
     return True
 

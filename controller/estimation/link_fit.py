@@ -16,6 +16,8 @@ _SURPRISE = 10
 
 
 class LinkFit:
+    REMEMBERED = ("_counts",)
+
     def __init__(self) -> None:
         self._counts = np.zeros((2, 2, 2))
 

@@ -4,6 +4,8 @@ from math import inf, sqrt
 
 
 class Mean:
+    REMEMBERED = ("batches", "messages", "total", "_squares")
+
     __slots__ = ("_squares", "batches", "messages", "total")
 
     def __init__(self) -> None:

@@ -13,15 +13,19 @@ _RECENT = 32
 # Standard errors beyond which a difference is real.
 _CLEAR = 4.0
 _SURPRISE = 6.0
-# The length of the mean phase vector of the gaps between arrivals, which is 1 if they are all equal.
-_REGULAR = 0.8
+# A gap this many times the usual is a clock that was set, not a way of polling.
+_CLOCK_JUMP = 100
+# Arrivals are on a timer if half of their gaps are within this share of the usual one.
+_REGULAR = 0.02
 
 
 class PollFit:
+    REMEMBERED = ("period", "_complete", "_gaps", "_waits", "_count", "_seconds", "_squares")
+
     def __init__(self, set_period: float | None) -> None:
         self.period = set_period
         self._set_period = set_period
-        self._complete = False
+        self._complete = self._hides_period = False
         self._gaps: Floats = np.empty(0)
         self._waits: Floats = np.empty(0)
         self._count = self._seconds = self._squares = 0.0
@@ -36,6 +40,9 @@ class PollFit:
         """From a moment chosen at random to the next poll."""
         if self.period:
             return self.period / 2
+        if self._hides_period and not self._complete:
+            # The period is at least the wait seen now, so drift will make the mean at least half of it.
+            return self.interval / 2
         return self.interval * (1.0 if self.memoryless else self._spread / 2)
 
     @property
@@ -58,6 +65,8 @@ class PollFit:
     def add_complete(self, gaps: Floats) -> None:
         """Learn from gaps that hide no poll."""
         gaps = gaps[gaps >= SHORTEST_INTERVAL / 10]
+        if len(gaps):
+            gaps = gaps[gaps <= _CLOCK_JUMP * _quantile(gaps, 0.75)]
         self._add_moments(True, len(gaps), gaps.sum(), float(gaps @ gaps))
         self._gaps = _latest(self._gaps, gaps)
         if len(gaps):
@@ -73,18 +82,17 @@ class PollFit:
             # grid, though only to within a wait: a true grid is sharper than that.
             longest_wait, had_period = _quantile(self._waits, 0.75), self.period
             self._find_period(shortest=0.9 * longest_wait, chance_width=e * self._waits.mean())
-            if (
-                self.period
-                and not (had_period or self._set_period)
-                and self._is_the_traffics(self.period, arrivals)
-            ):
+            is_new = self.period and not (had_period or self._set_period)
+            self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
+            if self._hides_period:
                 self.period = None
 
     def _is_the_traffics(self, period: float, arrivals: Floats) -> bool:
-        """A node on a timer catches every tenth poll, say, which tells nothing of the nine between."""
-        turns = np.exp(2j * np.pi * np.diff(arrivals) / period)
-        regular = len(turns) > 0 and abs(turns.mean()) > _REGULAR
-        return bool(regular and np.ptp(self._gaps) < period / 2 and self._waits.max() < period / 2)
+        """A node on a timer catches every tenth poll, say. Only a long wait shows that none lie between."""
+        gaps = np.diff(arrivals)
+        usual = _quantile(gaps, 0.5) if len(gaps) else 0.0
+        on_a_timer = usual > 0 and _quantile(np.abs(gaps - usual), 0.5) < _REGULAR * usual
+        return bool(on_a_timer and self._waits.max() < period / 2)
 
     def _find_period(self, shortest: float, chance_width: float) -> None:
         if self._set_period and not self._complete:

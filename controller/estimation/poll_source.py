@@ -36,6 +36,8 @@ class _Marks(NamedTuple):
 
 
 class PollSource:
+    REMEMBERED = ("fit", "name", "_overhears")
+
     def __init__(self, set_period: float | None) -> None:
         self.fit = PollFit(set_period)
         self.name: str | None = None

@@ -13,6 +13,8 @@ _LEAST_MESSAGES = 10.0
 
 
 class Recent:
+    REMEMBERED = ("_books", "_slope_total", "_slope_messages")
+
     def __init__(self) -> None:
         self._books = np.zeros(len(Books._fields))
         self._slope_total = self._slope_messages = 0.0
@@ -35,6 +37,10 @@ class Recent:
         distance = abs(new.w - old.w) / interval + abs(new.theta - old.theta) / max(new.theta, old.theta)
         if distance:
             self.forget(_LEAST_MESSAGES / min(distance, 1.0) ** 2)
+
+    def forget_slope(self) -> None:
+        """It was in terms of other weights. The books have none."""
+        self._slope_total = self._slope_messages = 0.0
 
     def forget(self, down_to: float = _LEAST_MESSAGES) -> None:
         keep = down_to / max(self._books[0], down_to)

@@ -7,6 +7,8 @@ from controller.estimation.ledger import Books
 
 @dataclass(slots=True)
 class Savings:
+    REMEMBERED = ("messages", "radio_time_unbatched", "radio_time", "delay", "lost")
+
     messages: float = 0.0
     radio_time_unbatched: float = 0.0
     radio_time: float = 0.0

@@ -38,6 +38,8 @@ class Comparison(NamedTuple):
 
 
 class Surface:
+    REMEMBERED = ("history", "messages", "_totals", "_seconds")
+
     def __init__(self, settings: NodeSettings, grid: Grid, list_up_to: int) -> None:
         w, theta = grid.shadows
         self.grid = grid
@@ -61,6 +63,12 @@ class Surface:
     def costs(self) -> Floats:
         delay, radio, loss, _ = self.split
         return delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
+
+    @property
+    def unbatched_cost(self) -> float:
+        delay, radio, loss, _ = self._totals[:, self.grid.unbatched].tolist()
+        total: float = delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
+        return total / max(self.messages, 1.0)
 
     def run(self, world: World, polls: PollFit) -> None:
         tally = self._bank.run(world)
@@ -100,7 +108,7 @@ class Surface:
         """The stretch's costs, with the same mean as those paid but less noise."""
         settings = self._settings
         # A memoryless receiver makes every call wait the same on average; how long each took is pure luck.
-        calling = tally.catches * polls.interval if polls.memoryless else tally.calling
+        calling = tally.catches * polls.mean_wait if polls.memoryless else tally.calling
         owed = backlog.cost_of_emptying(
             tally.queued, tally.timer_left, settings.alpha, settings.per_poll, polls.mean_wait, polls.interval
         )

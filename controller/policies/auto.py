@@ -30,6 +30,8 @@ _SETTLED_MESSAGES = 500
 
 
 class AutoPolicy:
+    REMEMBERED = ("limits_unmet", "_has_moved", "_messages_since_move")
+
     def __init__(self, estimator: Estimator) -> None:
         self.limits_unmet = False
         self._estimator = estimator

@@ -21,6 +21,8 @@ class _Window:
 
 
 class GradientPolicy:
+    REMEMBERED = ("_steps", "_theta_fraction", "_next_fraction")
+
     def __init__(self, estimator: Estimator) -> None:
         self.limits_unmet = False
         self._estimator = estimator

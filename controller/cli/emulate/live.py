@@ -7,12 +7,13 @@ from pathlib import Path
 import aiomqtt
 
 from controller.addresses import broker_address
+from controller.broker_settings import MqttSettings
 from controller.cli.output import progress, remarks
 from controller.daemon.signals import stop_on_signals
 from controller.daemon.tasks import until_first_ends
 from controller.errors import UserError, cause_of
 from emulator.deployment import Deployment
-from emulator.live import LiveGateway, Wire, keep_pace
+from emulator.live import LiveGateway, Wire, finish, keep_pace
 from emulator.live_mqtt import mqtt_wire
 from emulator.live_pty import pty_wire
 
@@ -31,6 +32,7 @@ def run_live(
     async def play() -> None:
         async with _connect(site, url, link) as wire:
             await until_first_ends(keep_pace(deployment, gateway, wire, speed, end), _show(deployment, end))
+            await finish(deployment, gateway, wire)
 
     async def play_until_stopped() -> None:
         await until_first_ends(play(), stop_on_signals().wait())
@@ -49,10 +51,10 @@ def _connect(site: str, url: str | None, link: Path | None) -> contextlib.Abstra
     if url is None:
         return pty_wire(link, remarks().print)
     try:
-        broker = broker_address(url)
+        login = MqttSettings(url).login(Path())
     except ValueError as error:
         raise UserError(f"--mqtt: {error}") from None
-    return mqtt_wire(*broker.address, site, remarks().print, broker.username, broker.password)
+    return mqtt_wire(*login.address, site, remarks().print, login.username, login.password, login.tls)
 
 
 async def _show(deployment: Deployment, end: float) -> None:

@@ -1,0 +1,91 @@
+"""`motetune check`"""
+
+import asyncio
+import contextlib
+import errno
+import functools
+import logging
+import os
+import socket
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import aiomqtt
+from rich.text import Text
+
+from controller.addresses import listen_address
+from controller.broker_settings import Login
+from controller.cli.output import results, start_logging
+from controller.daemon import mqtt_client, ports, store
+from controller.errors import UserError, cause_of
+from controller.port_settings import PortSettings
+from controller.site_settings import SiteSettings, load_settings
+from firmware_sim import topics
+
+_LISTENING_SECONDS = 0.7
+
+
+def check(config: Path | None) -> bool:
+    settings = load_settings(config)
+    start_logging(logging.WARNING)
+    trials: dict[str, Callable[[], str]] = {
+        f"settings {config or '(defaults)'}": lambda: f"valid, for site {settings.site}",
+        f"state {settings.state_dir}": lambda: _try_state(settings),
+        f"http {settings.http.listen}": lambda: _try_http(settings.http.listen),
+    }
+    if mqtt := settings.mqtt:
+        trials["broker"] = lambda: asyncio.run(_try_broker(mqtt.login(settings.folder), settings.site))
+    trials |= {f"port {port.name}": functools.partial(_try_port, port) for port in settings.serial}
+    return all([_report(name, trial) for name, trial in trials.items()])  # noqa: C419
+
+
+def _report(name: str, trial: Callable[[], str]) -> bool:
+    try:
+        passed, text = True, trial()
+    except UserError as error:
+        passed, text = False, str(error)
+    verdict = Text("ok    ", "green") if passed else Text("FAILED", "bold red")
+    results().print(verdict, f"{name}: {text}", soft_wrap=True)
+    return passed
+
+
+def _try_state(settings: SiteSettings) -> str:
+    path = store.state_path(settings.state_dir.absolute(), settings.site)
+    nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
+    if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
+        raise UserError(f"cannot write in {nearest}. Allow that, or set state_dir.")
+    return f"holds {store.inspect(path):,} nodes" if nearest == path else "will be made"
+
+
+def _try_http(listen: str) -> str:
+    address = listen_address(listen)
+    try:
+        socket.create_server(
+            address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        ).close()
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            return "in use, which is right only if the daemon is already running"
+        raise UserError(f"cannot listen there: {cause_of(error)}") from None
+    return "free"
+
+
+async def _try_broker(login: Login, site: str) -> str:
+    try:
+        async with mqtt_client.connection(login, lambda _: None) as client:
+            await client.subscribe(str(topics.Topic(site, "+", topics.EVENTS)))
+    except aiomqtt.MqttError as fault:
+        raise UserError(f"cannot connect to {login!r}: {mqtt_client.explain(fault, login)}") from None
+    return f"connected to {login!r}"
+
+
+def _try_port(settings: PortSettings) -> str:
+    received, until = 0, time.monotonic() + _LISTENING_SECONDS
+    try:
+        with contextlib.closing(ports.open_port(settings)) as port:
+            while time.monotonic() < until:
+                received += len(port.read())
+    except OSError as fault:
+        raise UserError(ports.explain(fault, settings)) from None
+    return f"open; {received:,} bytes came in {_LISTENING_SECONDS} s"

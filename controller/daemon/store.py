@@ -1,0 +1,176 @@
+"""The state file. docs/operation.md describes its tables."""
+
+import contextlib
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+import msgspec
+
+from controller.engine.standing import Route, Standing
+from controller.errors import UserError, cause_of
+from firmware_sim.wire import Params
+
+FORMAT = 1
+HISTORY_PER_NODE = 100
+# "mote", so that another program's database is not taken for ours.
+_APPLICATION_ID = 0x6D6F7465
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE nodes (
+        id TEXT PRIMARY KEY, version INTEGER, w REAL, theta INTEGER,
+        applied_version INTEGER, applied_w REAL, applied_theta INTEGER,
+        is_ours INTEGER, reason TEXT, route TEXT
+    );
+    CREATE TABLE learned (id TEXT PRIMARY KEY, heard_at REAL, data BLOB);
+    CREATE TABLE pushes (node TEXT, time REAL, version INTEGER, w REAL, theta INTEGER, reason TEXT);
+    CREATE INDEX pushes_of_node ON pushes (node);
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+_TRIM = """DELETE FROM pushes WHERE rowid IN
+    (SELECT rowid FROM pushes WHERE node = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)"""
+_START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
+
+
+class Stored(NamedTuple):
+    standing: Standing
+    heard_at: float | None
+    """In seconds that daemons have run on this file, since the wall clock cannot be trusted."""
+    learned: bytes | None
+
+
+@dataclass
+class Changes:
+    standings: dict[str, Standing] = field(default_factory=dict)
+    pushes: list[tuple[float, Standing]] = field(default_factory=list)
+    learned: dict[str, tuple[float, bytes]] = field(default_factory=dict)
+    forgotten: set[str] = field(default_factory=set)
+    """These go first, so a node may be forgotten and come back within one write."""
+
+    def __bool__(self) -> bool:
+        return bool(self.standings or self.learned or self.forgotten)
+
+
+def state_path(folder: Path, site: str) -> Path:
+    return folder / f"{quote(site, safe='')}.sqlite3"
+
+
+def inspect(path: Path) -> int:
+    """How many nodes it holds. It only reads, and raises if the file cannot be used."""
+    if not path.exists() or not path.stat().st_size:
+        return 0
+    with _explaining(path), contextlib.closing(_read_only(path)) as database:
+        (version,), (owner,) = (
+            database.execute(f"PRAGMA {key}").fetchone() for key in ("user_version", "application_id")
+        )
+        if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] and not version:
+            return 0
+        if owner != _APPLICATION_ID:
+            raise UserError(f"{path} is not a motetune state file. {_START_AFRESH}")
+        if version > FORMAT:
+            raise UserError(
+                f"{path} is from a newer version of motetune: its format is {version}, and this one reads "
+                f"{FORMAT}. It has not been changed. Upgrade motetune, or set another state_dir."
+            )
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+        return int(database.execute("SELECT count(*) FROM nodes").fetchone()[0])
+
+
+class Store:
+    """For one thread at a time. Every fault is a UserError."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with _explaining(path), contextlib.ExitStack() as opened:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = opened.enter_context(path.with_suffix(".lock").open("w"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise UserError(
+                    f"another daemon is already running for this site: it has {path} open"
+                ) from None
+            inspect(path)
+            self._database = opened.enter_context(
+                contextlib.closing(sqlite3.connect(path, check_same_thread=False))
+            )
+            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            if not self._database.execute("PRAGMA user_version").fetchone()[0]:
+                self._database.executescript(_SCHEMA)
+            # A read-only file should fail now, not at the first push.
+            self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
+            self.close = opened.pop_all().close
+
+    def read(self) -> list[Stored]:
+        query = "SELECT nodes.*, heard_at, data FROM nodes LEFT JOIN learned USING (id) ORDER BY id"
+        with _explaining(self.path):
+            return [Stored(_standing(*row[:-2]), *row[-2:]) for row in self._database.execute(query)]
+
+    def write(self, changes: Changes) -> None:
+        """All of it is on the disk when this returns, or none."""
+        with _explaining(self.path), self._database as database:
+            gone = [(node,) for node in changes.forgotten]
+            for table, key in (("nodes", "id"), ("learned", "id"), ("pushes", "node")):
+                database.executemany(f"DELETE FROM {table} WHERE {key} = ?", gone)
+            database.executemany(
+                f"REPLACE INTO nodes VALUES (?{', ?' * 9})", map(_row, changes.standings.values())
+            )
+            database.executemany(
+                "REPLACE INTO learned VALUES (?, ?, ?)", [(n, *row) for n, row in changes.learned.items()]
+            )
+            for time, push in changes.pushes:
+                row = (push.node, time, *msgspec.structs.astuple(push.wanted), push.reason)
+                database.execute("INSERT INTO pushes VALUES (?, ?, ?, ?, ?, ?)", row)
+                database.execute(_TRIM, (push.node, HISTORY_PER_NODE))
+
+    def history(self, node: str) -> list[dict[str, object]]:
+        keys = ("time", "version", "w", "theta", "reason")
+        query = f"SELECT {', '.join(keys)} FROM pushes WHERE node = ? ORDER BY rowid"
+        with _explaining(self.path):
+            return [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+
+def _row(standing: Standing) -> tuple[object, ...]:
+    wanted, held = map(msgspec.structs.astuple, (standing.wanted, standing.held))
+    return (
+        standing.node,
+        *wanted,
+        *held,
+        standing.is_ours,
+        standing.reason,
+        msgspec.json.encode(standing.route).decode(),
+    )
+
+
+def _standing(node: str, *columns: object) -> Standing:
+    wanted, held = (dict(zip(Params.__struct_fields__, columns[at : at + 3], strict=True)) for at in (0, 3))
+    is_ours, reason, route = columns[6:]
+    fields = {"node": node, "wanted": wanted, "held": held, "is_ours": bool(is_ours), "reason": reason}
+    return msgspec.convert(fields | {"route": msgspec.json.decode(str(route), type=Route)}, Standing)
+
+
+@contextlib.contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    cure = "Free some space or allow writing there, or set state_dir."
+    try:
+        yield
+    except OSError as error:
+        raise UserError(f"cannot keep state in {path}: {cause_of(error)}. {cure}") from None
+    except (sqlite3.Error, msgspec.DecodeError) as error:
+        if (
+            isinstance(error, sqlite3.OperationalError)
+            and getattr(error, "sqlite_errorname", "") != "SQLITE_ERROR"
+        ):
+            raise UserError(f"cannot keep state in {path}: {error}. {cure}") from None
+        raise UserError(f"{path} is damaged: {error}. {_START_AFRESH}") from None

@@ -1,0 +1,102 @@
+"""What the daemon's own clocks add to the engine's view: silences, trends, and how long pushes take.
+
+Durations use the monotonic clock, so setting the gateway's clock changes only the times that are shown.
+"""
+
+import time
+from array import array
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from math import nan
+
+from controller.engine.standing import Standing
+from controller.engine.tracker import Tracker
+from firmware_sim.wire import Params
+
+ACKNOWLEDGEMENT_BUCKETS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3600.0, 21_600.0)
+TREND_COLUMNS = ("time", "w", "theta", "cost", "cost_unbatched")
+_TREND_POINTS = 64
+
+
+@dataclass(slots=True)
+class Watched:
+    heard_at: float
+    wanted: Params | None = None
+    pushed_at: float | None = None
+    stretches: int = 0
+    """That the estimator must reach for the trend's next point."""
+    stride: int = 1
+    trend: "array[float]" = field(default_factory=lambda: array("d"))
+
+
+class Watch:
+    def __init__(self) -> None:
+        self.nodes: dict[str, Watched] = {}
+        self.acknowledgements = [0] * (len(ACKNOWLEDGEMENT_BUCKETS) + 1)
+        self.acknowledgement_seconds = 0.0
+        self._receivers: dict[str, float] = {}
+        self._origin = time.monotonic()
+
+    @property
+    def now(self) -> float:
+        """Seconds for which daemons have run on this state."""
+        return time.monotonic() - self._origin
+
+    def wall_time(self, moment: float) -> float:
+        return time.time() - (self.now - moment)
+
+    def restore(self, nodes: list[tuple[Standing, float | None]]) -> None:
+        self._origin -= max((heard_at or 0.0 for _, heard_at in nodes), default=0.0)
+        for standing, heard_at in nodes:
+            self.nodes[standing.node] = Watched(self.now if heard_at is None else heard_at, standing.wanted)
+
+    def hear_node(self, tracker: Tracker) -> None:
+        now = self.now
+        watched = self.nodes.get(tracker.id) or self.nodes.setdefault(tracker.id, Watched(now))
+        watched.heard_at = now
+        if tracker.estimator.stretches >= watched.stretches:
+            _extend_trend(watched, tracker, now)
+
+    def hear_receiver(self, receiver: str) -> None:
+        self._receivers[receiver] = self.now
+
+    def stand(self, standing: Standing, is_new_push: bool) -> bool:
+        """Whether the wanted values are new."""
+        watched = self.nodes[standing.node]
+        if is_new_push:
+            watched.pushed_at = self.now
+        elif watched.pushed_at is not None and standing.held.version >= standing.wanted.version:
+            seconds, watched.pushed_at = self.now - watched.pushed_at, None
+            self.acknowledgements[bisect_left(ACKNOWLEDGEMENT_BUCKETS, seconds)] += 1
+            self.acknowledgement_seconds += seconds
+        before, watched.wanted = watched.wanted, standing.wanted
+        return before != standing.wanted
+
+    def take_silent(self, seconds: float) -> tuple[list[str], list[str]]:
+        """The nodes and the receivers that have been silent so long. They are watched no more."""
+        since = self.now - seconds
+        nodes = [node for node, watched in self.nodes.items() if watched.heard_at < since]
+        receivers = [receiver for receiver, heard_at in self._receivers.items() if heard_at < since]
+        for node in nodes:
+            del self.nodes[node]
+        for receiver in receivers:
+            del self._receivers[receiver]
+        return nodes, receivers
+
+
+def trend_point(tracker: Tracker, now: float) -> tuple[float, ...]:
+    estimator = tracker.estimator
+    books, surface = estimator.books, estimator.surface
+    cost = books.total_cost(tracker.settings) / books.offered if books.offered else nan
+    return now, *tracker.wanted, cost, surface.unbatched_cost if surface else nan
+
+
+def _extend_trend(watched: Watched, tracker: Tracker, now: float) -> None:
+    """When it is full every second point goes, so it always spans the whole run."""
+    width, trend = len(TREND_COLUMNS), watched.trend
+    if len(trend) == _TREND_POINTS * width:
+        for point in range(1, _TREND_POINTS // 2 + 1):
+            del trend[point * width : (point + 1) * width]
+        watched.stride *= 2
+    trend.extend(trend_point(tracker, now))
+    watched.stretches = tracker.estimator.stretches + watched.stride

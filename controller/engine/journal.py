@@ -1,0 +1,47 @@
+"""What shapes the engine's pushes besides reports. A recorded log holds these too. This is format 1."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from controller.engine.standing import Standing
+
+FORMAT = 1
+
+
+def journal_topic(site: str) -> str:
+    return f"motetune/{site}/controller/journal"
+
+
+class _Entry(Struct, frozen=True, tag_field="event"):
+    pass
+
+
+class Settings(_Entry, frozen=True, tag="settings"):
+    defaults: dict[str, Any]
+    nodes: dict[str, dict[str, Any]]
+
+
+class Started(_Entry, frozen=True, tag="started"):
+    format: int
+    settings: Settings
+
+
+class Continued(_Entry, frozen=True, tag="continued"):
+    """The first line after a rotation."""
+
+    format: int
+    settings: Settings
+
+
+class Restored(_Entry, frozen=True, tag="restored"):
+    standing: Standing
+    learned: bytes | None
+
+
+class Forgotten(_Entry, frozen=True, tag="forgotten"):
+    id: str
+    is_receiver: bool
+
+
+JournalEntry = Settings | Started | Continued | Restored | Forgotten
