@@ -3,9 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm
+SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm \
+	prometheus chromium chromium-driver systemd
 
-.PHONY: demo test lint bench hil size system-deps lock clean
+.PHONY: demo test lint bench hil size dashboard system-deps lock clean
 
 demo: $(READY)
 	$(BIN)/motetune demo
@@ -29,6 +30,9 @@ hil: $(READY)
 
 size:
 	@$(MAKE) -s -C examples/qemu size
+
+dashboard: $(READY)
+	$(BIN)/python deploy/grafana/build_dashboard.py > deploy/grafana/motetune.json
 
 # Debian and Ubuntu. Elsewhere, install the same programs by hand.
 system-deps:

@@ -48,6 +48,22 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def fetch(url):
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            url, timeout=PATIENCE
+        ) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+
+
 def motetune(*arguments, **options):
     command = [MOTETUNE, *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
@@ -92,16 +108,15 @@ class Mosquitto:
 
     def _listens(self):
         assert self.process.poll() is None, "mosquitto did not start"
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+        return is_listening(self.port)
 
 
 class Daemon:
-    def __init__(self, directory, settings, flags, **options):
+    def __init__(self, directory, settings, flags, program=(MOTETUNE,), **options):
         directory.mkdir()
         self.config = directory / "motetune.toml"
         self._log = directory / "log"
-        self._command, self._options = [MOTETUNE, "run", "--config", self.config, *flags], options
+        self._command, self._options = [*program, "run", "--config", self.config, *flags], options
         self.configure(settings)
         self.start()
 
@@ -146,13 +161,7 @@ class Daemon:
         self.wait_for(lambda: self.get("/healthz")[0] == 200)
 
     def get(self, path):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        try:
-            with opener.open(self.url + path, timeout=PATIENCE) as response:
-                return response.status, response.read().decode()
-        except urllib.error.HTTPError as error:
-            with error:
-                return error.code, error.read().decode()
+        return fetch(self.url + path)
 
     def site(self):
         return json.loads(self.get("/api/nodes")[1])

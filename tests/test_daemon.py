@@ -23,7 +23,11 @@ OUT_OF_BOUNDS = b'{"boot":1,"seq":0,"params":{"version":4,"w":60,"theta":8},"eve
 
 def samples(daemon):
     families = text_string_to_metric_families(daemon.get("/metrics")[1])
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    return {
+        (s.name, *(value for label, value in s.labels.items() if label != "site")): s.value
+        for family in families
+        for s in family.samples
+    }
 
 
 def test_it_tunes_a_node_on_the_bird_feeder_trace(mosquitto, start_daemon):

@@ -16,6 +16,7 @@ from controller.engine.forms import Heard
 from controller.engine.intake import Answer, Intake
 from controller.engine.learned import learned_by, pack
 from controller.engine.standing import Standing
+from controller.engine.totals import Totals
 from controller.errors import UserError
 from controller.site_settings import SiteSettings
 from firmware_sim.wire import Report, WireError
@@ -35,6 +36,7 @@ class Hub:
         self.intake.engine.most_nodes = settings.limits.nodes
         self.keeper = Keeper(store, self._send)
         self.watch = Watch()
+        self.of_forgotten = Totals()
         self.inbox = Inbox()
         self.links: dict[str, Link] = {}
         self.ready = asyncio.Event()
@@ -136,6 +138,7 @@ class Hub:
         nodes, receivers = self.watch.take_silent(days * _DAY)
         for node in nodes:
             log.info("%s: forgotten after %g days of silence", node, days)
+            self.of_forgotten.add_counts(self.intake.engine.nodes[node])
             self.intake.forget(node)
             self.keeper.forget(node)
             self._note(journal.Forgotten(node, is_receiver=False))

@@ -1,15 +1,20 @@
-"""The site's snapshot in Prometheus's text format. docs/api.md lists the metrics."""
+"""A snapshot of the site in Prometheus's text format. docs/api.md lists the metrics."""
 
-from collections.abc import Iterator
+import itertools
+import platform
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from typing import Any
 
-from prometheus_client import Metric, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
+from controller.daemon.watch import ACKNOWLEDGEMENT_BUCKETS
 from controller.engine.snapshot import Json
 
-# The key in a node's JSON, the metric's name after motetune_node_, and its help.
-_NODE_GAUGES = (
+# The key in the snapshot, the metric's name after its prefix, and its help. A name in _total is a counter.
+_OF_A_NODE = (
     ("w", "w_seconds", "Batching time that the daemon wants"),
     ("theta", "theta", "Buffer threshold that the daemon wants, in messages"),
     ("applied_w", "applied_w_seconds", "Batching time that the node holds"),
@@ -27,47 +32,72 @@ _NODE_GAUGES = (
     ("beta", "link_beta", "Burstiness of the link"),
     ("settled", "settled", "1 if the values have stopped moving"),
     ("model_disagrees", "model_disagrees", "1 if the node's cost is not what its shadow predicts"),
+    ("limits_unmet", "limits_unmet", "1 if no values meet max_delay and max_loss"),
+    ("last_report", "last_report_timestamp_seconds", "When it last reported, by the gateway's clock"),
+    ("silent_seconds", "silence_seconds", "How long the daemon has run without a report from it"),
+    ("arrivals", "arrivals_total", "Messages offered"),
+    ("reports_missing", "reports_missing", "Reports that have not come"),
+    ("changes", "changes_total", "Times that the wanted values changed"),
 )
-_NODE_COUNTERS = (
-    ("arrivals", "arrivals", "Messages offered"),
-    ("reports_missing", "reports_missing", "Reports that never came"),
-    ("changes", "changes", "Times that the wanted values changed"),
+_OF_THE_SITE = (
+    ("nodes", "nodes", "Nodes known"),
+    ("omitted", "nodes_without_metrics", "Nodes beyond the cap, which have no series of their own"),
+    ("settled", "nodes_settled", "Nodes whose values have stopped moving"),
+    ("disagreeing", "nodes_disagreeing", "Nodes whose cost is not what their shadow predicts"),
+    ("unacknowledged", "nodes_unacknowledged", "Nodes that have not yet applied their last push"),
+    ("arrivals", "arrivals_total", "Messages offered to all nodes"),
+    ("reports_missing", "reports_missing", "Reports of all nodes that have not come"),
+    ("radio_time_unbatched", "unbatched_radio_time_seconds_total", "Time calling had no node batched"),
+    ("radio_time", "saved_radio_time_seconds", "Time calling that tuning has saved"),
+    ("joules", "saved_energy_joules", "Energy saved by the nodes that have radio_mw"),
+    ("delay", "saved_delay_seconds", "Time in buffers that tuning has saved; below 0 if it added some"),
+    ("reports", "reports_total", "Reports taken, of nodes and receivers"),
+    ("pushes", "pushes_total", "Pushes issued, with repeats"),
+    ("backlog", "backlog_messages", "MQTT messages that wait for the engine"),
+    ("can_save", "state_writable", "1 unless the last write to the state file failed"),
 )
+_BY_LABEL = (
+    ("refused", "reports_refused_total", "Reports not used", "reason"),
+    ("drops", "drops_total", "Messages that all nodes dropped", "reason"),
+    ("links", "link_connected", "1 if the broker or port is open", "link"),
+)
+_BUILD = version("motetune"), platform.python_version()
 
 
-def render(site: Json, health: Json) -> bytes:
-    return generate_latest(_Snapshot(site, health))
+def render(snapshot: Json) -> bytes:
+    return generate_latest(_Snapshot(snapshot))
 
 
 class _Snapshot(Collector):
-    def __init__(self, site: Json, health: Json) -> None:
-        self._site = site
-        self._health = health
+    def __init__(self, snapshot: Json) -> None:
+        self._snapshot = snapshot
 
     def collect(self) -> Iterator[Metric]:
-        yield from self._site_metrics()
-        for kind, table in ((GaugeMetricFamily, _NODE_GAUGES), (CounterMetricFamily, _NODE_COUNTERS)):
-            for key, name, text in table:
-                family = kind(f"motetune_node_{name}", text, labels=["node"])
-                for node in self._site["nodes"]:
-                    if node[key] is not None:
-                        family.add_metric([node["id"]], node[key])
-                yield family
+        site, nodes = self._snapshot, self._snapshot["described"]
+        yield from PROCESS_COLLECTOR.collect()
+        yield self._family("build_info", "Always 1", ["version", "python"], [(*_BUILD, 1)])
+        yield self._acknowledgements()
+        for key, name, text in _OF_THE_SITE:
+            yield self._family(name, text, [], [(site[key],)])
+        for key, name, text, label in _BY_LABEL:
+            yield self._family(name, text, [label], site[key].items())
+        for key, name, text in _OF_A_NODE:
+            yield self._family(f"node_{name}", text, ["node"], ((node["id"], node[key]) for node in nodes))
+        drops = ((node["id"], *entry) for node in nodes for entry in node["drops"].items())
+        yield self._family("node_drops_total", "Messages dropped", ["node", "reason"], drops)
 
-    def _site_metrics(self) -> Iterator[Metric]:
-        site = self._site
-        yield GaugeMetricFamily("motetune_nodes", "Nodes known", len(site["nodes"]))
-        yield CounterMetricFamily(
-            "motetune_reports", "Reports taken, of nodes and receivers", site["reports"]
-        )
-        yield CounterMetricFamily("motetune_pushes", "Pushes sent, with repeats", site["pushes"])
-        refused = CounterMetricFamily("motetune_reports_refused", "Reports not used", labels=["reason"])
-        for reason, count in site["refused"].items():
-            refused.add_metric([reason], count)
-        yield refused
-        links = GaugeMetricFamily(
-            "motetune_link_connected", "1 if the broker or port is open", labels=["link"]
-        )
-        for name, connected in self._health["links"].items():
-            links.add_metric([name], connected)
-        yield links
+    def _family(self, name: str, text: str, labels: list[str], rows: Iterable[tuple[Any, ...]]) -> Metric:
+        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+        family = kind(f"motetune_{name}", text, labels=["site", *labels])
+        for *values, number in rows:
+            if number is not None:
+                family.add_metric([self._snapshot["site"], *values], number)
+        return family
+
+    def _acknowledgements(self) -> Metric:
+        name, text = "motetune_acknowledgement_seconds", "From a push to the report that acknowledges it"
+        bounds = [*map(str, ACKNOWLEDGEMENT_BUCKETS), "+Inf"]
+        buckets = list(zip(bounds, itertools.accumulate(self._snapshot["acknowledgements"]), strict=True))
+        family = HistogramMetricFamily(name, text, labels=["site"])
+        family.add_metric([self._snapshot["site"]], buckets, self._snapshot["acknowledgement_seconds"])
+        return family

@@ -1,11 +1,13 @@
 """The JSON of the routes. docs/api.md describes it."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from math import isnan
 
 from controller.daemon.hub import Hub
 from controller.daemon.watch import TREND_COLUMNS, trend_point
 from controller.engine.snapshot import Json, describe
+from controller.engine.totals import Totals
 from controller.engine.tracker import Tracker
 
 # Nodes described between two turns of the event loop, which keeps a scrape from stalling reports.
@@ -24,13 +26,29 @@ class Views:
         return {"status": status, "site": hub.settings.site, "links": links, "backlog": len(hub.inbox)}
 
     async def site(self) -> Json:
-        intake, nodes = self._hub.intake, []
-        for count, name in enumerate(sorted(intake.engine.nodes), 1):
-            if tracker := intake.engine.nodes.get(name):
-                nodes.append(self._node(tracker))
-            if count % _NODES_AT_ONCE == 0:
-                await asyncio.sleep(0)
-        return {"nodes": nodes, **intake.counts()}
+        nodes = [
+            self._node(tracker) async for tracker in self._trackers(sorted(self._hub.intake.engine.nodes))
+        ]
+        return {"nodes": nodes, **self._hub.intake.counts()}
+
+    async def for_metrics(self) -> Json:
+        """Nodes within the cap are those first seen, so that no series comes and goes."""
+        hub, totals, described = self._hub, Totals(self._hub.of_forgotten), list[Json]()
+        async for tracker in self._trackers(list(hub.intake.standings)):
+            totals.add(tracker)
+            if len(described) < hub.settings.limits.nodes_with_metrics:
+                described.append(self._node(tracker))
+        return {
+            **await self.health(),
+            **hub.intake.counts(),
+            **totals.sums,
+            "drops": totals.drops,
+            "described": described,
+            "omitted": totals.sums["nodes"] - len(described),
+            "can_save": not hub.keeper.fault,
+            "acknowledgements": list(hub.watch.acknowledgements),
+            "acknowledgement_seconds": hub.watch.acknowledgement_seconds,
+        }
 
     async def node(self, name: str) -> Json | None:
         history = await self._hub.keeper.history(name)
@@ -41,6 +59,13 @@ class Views:
             "history": history,
             "trend": self._trend(tracker),
         }
+
+    async def _trackers(self, names: list[str]) -> AsyncIterator[Tracker]:
+        for count, name in enumerate(names, 1):
+            if tracker := self._hub.intake.engine.nodes.get(name):
+                yield tracker
+            if count % _NODES_AT_ONCE == 0:
+                await asyncio.sleep(0)
 
     def _node(self, tracker: Tracker, with_surface: bool = False) -> Json:
         watch = self._hub.watch

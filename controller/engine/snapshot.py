@@ -1,6 +1,5 @@
 """What the engine knows of a node, as the JSON that docs/api.md describes."""
 
-from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
@@ -82,7 +81,9 @@ def _split(surface: Surface, shadow: int) -> Json:
 
 def _saved(tracker: Tracker) -> Json:
     savings, milliwatts = tracker.estimator.savings, tracker.settings.radio_mw
-    saved = asdict(savings) | {"joules": savings.radio_time * milliwatts / 1000 if milliwatts else None}
+    saved = {key: getattr(savings, key) for key in savings.REMEMBERED} | {
+        "joules": savings.joules(milliwatts) if milliwatts else None
+    }
     return {key: _number(value) for key, value in saved.items()}
 
 

@@ -15,6 +15,9 @@ class Savings:
     delay: float = 0.0
     lost: float = 0.0
 
+    def joules(self, milliwatts: float) -> float:
+        return self.radio_time * milliwatts / 1000
+
     def add(self, real: Books, unbatched: list[float]) -> None:
         buffered, calling, lost = unbatched
         self.messages += real.offered

@@ -1,0 +1,45 @@
+// Elements and figures. Everything from the daemon goes in as text, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
+export const figure = (value) => (value == null ? "–" : (Math.abs(value) < 1000 ? digits : whole).format(value));
+export const percent = (share) => (share == null ? "–" : `${whole.format(Math.round(100 * share) || 0)}%`);
+
+export function duration(seconds) {
+  const [unit, size] = [["d", 86400], ["h", 3600], ["min", 60]].find(([, size]) => Math.abs(seconds) >= 2 * size) ?? ["s", 1];
+  return `${figure(seconds / size)} ${unit}`;
+}
+
+export function showFigures(list, figures) {
+  const entry = ([name, value, className = ""]) => element("div", {}, element("dt", {}, name), element("dd", { className }, value));
+  list.replaceChildren(...figures.map(entry));
+}
+
+export const saving = (node) => (node.cost != null && node.cost_unbatched ? 1 - node.cost / node.cost_unbatched : null);
+
+const SILENT_SECONDS = 3600;
+
+// The worst first, which is also how the table sorts them.
+const STATES = [
+  ["model disagrees", "bad", (node) => node.model_disagrees],
+  ["limits unmet", "bad", (node) => node.limits_unmet],
+  ["silent", "bad", (node) => node.silent_seconds > SILENT_SECONDS],
+  ["push pending", "busy", (node) => node.applied_version < node.version],
+  ["observing", "muted", (node) => node.policy === "observe"],
+  ["learning", "busy", (node) => !node.settled],
+  ["settled", "good", () => true],
+];
+
+export function stateOf(node) {
+  const rank = STATES.findIndex(([, , applies]) => applies(node));
+  return { rank, name: STATES[rank][0], className: STATES[rank][1] };
+}

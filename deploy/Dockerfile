@@ -1,0 +1,14 @@
+# From the project's root: docker build -f deploy/Dockerfile -t motetune .
+FROM python:3.12-slim
+COPY pyproject.toml requirements.lock README.md LICENSE /source/
+COPY controller /source/controller
+COPY emulator /source/emulator
+COPY firmware_sim /source/firmware_sim
+RUN pip install --no-cache-dir --constraint /source/requirements.lock /source \
+    && useradd --system --uid 10001 --groups dialout --create-home --home-dir /var/lib/motetune motetune
+USER motetune
+WORKDIR /var/lib/motetune
+VOLUME /var/lib/motetune
+ENV NUMBA_CACHE_DIR=/var/lib/motetune/cache
+ENTRYPOINT ["motetune"]
+CMD ["run", "--config", "/etc/motetune/motetune.toml"]

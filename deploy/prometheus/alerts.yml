@@ -1,0 +1,57 @@
+groups:
+  - name: motetune
+    rules:
+      - alert: MotetuneNodeSilent
+        # Raise it for nodes that report less than hourly.
+        expr: motetune_node_silence_seconds > 3600
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.node }} has not reported for an hour"
+
+      - alert: MotetunePushUnacknowledged
+        expr: >
+          motetune_node_applied_version < motetune_node_version
+          and changes(motetune_node_applied_version[30m]) == 0
+          and increase(motetune_node_arrivals_total[30m]) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.node }} reports, but does not apply its push"
+
+      - alert: MotetuneModelDisagrees
+        expr: motetune_node_model_disagrees == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.node }} does not behave as its settings say"
+
+      - alert: MotetuneNodeNeverSettles
+        # A sparse node takes long to settle, so count messages as well as time.
+        expr: >
+          max_over_time(motetune_node_settled[6h]) == 0
+          and increase(motetune_node_arrivals_total[6h]) > 20000
+        for: 15m
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.node }} has not settled in six hours"
+
+      - alert: MotetuneConnectionLost
+        expr: motetune_link_connected == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The daemon has lost {{ $labels.link }}"
+
+      - alert: MotetuneCannotSave
+        expr: motetune_state_writable == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The daemon cannot write its state, so it pushes nothing"
+
+      - alert: MotetuneDown
+        expr: up{job="motetune"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} does not answer"

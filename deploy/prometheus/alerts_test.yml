@@ -1,0 +1,63 @@
+# promtool test rules alerts_test.yml. Each test has a series that must fire and one that must not.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'motetune_node_silence_seconds{node="gone"}', values: 0+60x480 }
+      - { series: 'motetune_node_silence_seconds{node="fine"}', values: 30x480 }
+      - { series: 'motetune_node_version{node="deaf"}', values: 2x480 }
+      - { series: 'motetune_node_applied_version{node="deaf"}', values: 1x480 }
+      - { series: 'motetune_node_arrivals_total{node="deaf"}', values: 0+1x480 }
+      - { series: 'motetune_node_settled{node="deaf"}', values: 0x480 }
+      - { series: 'motetune_node_version{node="restless"}', values: 2+1x480 }
+      - { series: 'motetune_node_applied_version{node="restless"}', values: 1+1x480 }
+      - { series: 'motetune_node_arrivals_total{node="restless"}', values: 0+100x480 }
+      - { series: 'motetune_node_settled{node="restless"}', values: 0x480 }
+      - { series: 'motetune_node_arrivals_total{node="fine"}', values: 0+100x480 }
+      - { series: 'motetune_node_settled{node="fine"}', values: 0x10 1x470 }
+      - { series: 'motetune_node_model_disagrees{node="odd"}', values: 1x480 }
+      - { series: 'motetune_node_model_disagrees{node="fine"}', values: 0x55 1x5 0x420 }
+      - { series: 'motetune_link_connected{link="/dev/ttyUSB0"}', values: 0x480 }
+      - { series: 'motetune_link_connected{link="mqtt://broker:1883"}', values: 1x59 0 1x420 }
+      - { series: 'motetune_state_writable{site="full"}', values: 0x480 }
+      - { series: 'motetune_state_writable{site="fine"}', values: 1x480 }
+      - { series: 'up{job="motetune", instance="a"}', values: 0x480 }
+      - { series: 'up{job="other", instance="b"}', values: 0x480 }
+    alert_rule_test:
+      - { eval_time: 59m, alertname: MotetuneNodeSilent, exp_alerts: [] }
+      - eval_time: 61m
+        alertname: MotetuneNodeSilent
+        exp_alerts:
+          - exp_labels: { node: gone, severity: warning }
+            exp_annotations: { summary: gone has not reported for an hour }
+      - eval_time: 60m
+        alertname: MotetunePushUnacknowledged
+        exp_alerts:
+          - exp_labels: { node: deaf, severity: warning }
+            exp_annotations: { summary: "deaf reports, but does not apply its push" }
+      - eval_time: 60m
+        alertname: MotetuneModelDisagrees
+        exp_alerts:
+          - exp_labels: { node: odd, severity: warning }
+            exp_annotations: { summary: odd does not behave as its settings say }
+      - eval_time: 7h
+        alertname: MotetuneNodeNeverSettles
+        exp_alerts:
+          - exp_labels: { node: restless, severity: info }
+            exp_annotations: { summary: restless has not settled in six hours }
+      - eval_time: 60m
+        alertname: MotetuneConnectionLost
+        exp_alerts:
+          - exp_labels: { link: /dev/ttyUSB0, severity: critical }
+            exp_annotations: { summary: The daemon has lost /dev/ttyUSB0 }
+      - eval_time: 60m
+        alertname: MotetuneCannotSave
+        exp_alerts:
+          - exp_labels: { site: full, severity: critical }
+            exp_annotations: { summary: "The daemon cannot write its state, so it pushes nothing" }
+      - eval_time: 60m
+        alertname: MotetuneDown
+        exp_alerts:
+          - exp_labels: { job: motetune, instance: a, severity: critical }
+            exp_annotations: { summary: The daemon at a does not answer }
