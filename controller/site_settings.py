@@ -72,12 +72,15 @@ class SiteSettings:
     def site(self) -> str:
         return self.named_site or DEFAULT_SITE
 
-    def for_node(self, node: str) -> NodeSettings:
-        """Each key comes from the most specific table that has it."""
+    def for_node(self, node: str, flags: dict[str, Any] | None = None) -> NodeSettings:
+        """Each key comes from the most specific table that has it, unless `flags` has it."""
         matching = [pattern for pattern in self.nodes if pattern == node or fnmatchcase(node, pattern)]
         matching.sort(key=lambda pattern: (pattern == node, _specificity(pattern)))
         where = f'nodes."{matching[-1]}"' if matching else "defaults"
-        return layered([self.defaults, *(self.nodes[pattern] for pattern in matching)], where)
+        return layered(
+            [self.defaults, *(self.nodes[pattern] for pattern in matching), flags or {}],
+            "" if flags else where,
+        )
 
 
 def load_settings(path: Path | None) -> SiteSettings:
@@ -135,13 +138,17 @@ def merged(tables: list[dict[str, Any]]) -> dict[str, Any]:
 
 def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
     if any({"alpha", "delay_price_mj"} <= table.keys() for table in tables):
-        raise UserError(f"{where}: give either alpha, or radio_mw and delay_price_mj, which set it")
+        raise UserError(
+            f"{where or 'flags'}: give either alpha, or radio_mw and delay_price_mj, which set it"
+        )
     keys = merged(tables)
     settings = convert(keys, NodeSettings, where)
     if settings.delay_price_mj is None:
         return settings
     if settings.radio_mw is None:
-        raise UserError(f"{where}: delay_price_mj needs radio_mw, the radio's power while it calls")
+        raise UserError(
+            f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it calls"
+        )
     return convert(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, NodeSettings, where)
 
 

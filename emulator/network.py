@@ -40,6 +40,7 @@ class FixedNetwork:
             arrivals_until(s.restarts, luck.rng("restarts"), seconds)
             for s, luck in zip(specs, lucks, strict=True)
         ]
+        self.size = len(specs)
         self.messages = sum(map(len, arrivals))
         self._describe_nodes([luck.key for luck in lucks])
         self._servers, stations = self._describe_servers()

@@ -25,6 +25,8 @@ class Choices(NamedTuple):
     rejection_cost: float
     allowed: Callable[[float, int], Values]
     """The nearest values within its bounds and pins."""
+    strain: Callable[[Values], float] = lambda _: 0.0
+    """How far values break its other limits. Less strain counts before less cost."""
 
 
 def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values]:
@@ -54,7 +56,10 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
 
 def _descend(cost: Callable[[Values], float], start: Values, group: Choices) -> Values:
     def lowest(pair: Values, others: Iterable[Values]) -> Values:
-        return min([pair, *(group.allowed(float(f"{w:.4g}"), theta) for w, theta in others)], key=cost)
+        return min(
+            [pair, *(group.allowed(float(f"{w:.4g}"), theta) for w, theta in others)],
+            key=lambda pair: (group.strain(pair), cost(pair)),
+        )
 
     waits, scale = _waits(group)
     pair, before = start, None

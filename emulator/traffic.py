@@ -44,7 +44,7 @@ class Mmpp:
         switching = np.array(self.switching, dtype=float)
         np.fill_diagonal(switching, 0.0)
         leaving = switching.sum(axis=1)
-        state = int(rng.choice(len(leaving), p=_stationary(switching)))
+        state = int(rng.choice(len(leaving), p=stationary_shares(switching)))
         onward, now = np.cumsum(switching, axis=1), 0.0
         while any(self.rates) and (leaving[state] or self.rates[state]):
             stay = rng.exponential(1 / leaving[state]) if leaving[state] else np.inf
@@ -56,7 +56,7 @@ class Mmpp:
                 state = int(onward[state].searchsorted(rng.random() * onward[state, -1], side="right"))
 
 
-def _stationary(switching: Times) -> Times:
+def stationary_shares(switching: Times) -> Times:
     balance = np.vstack([(switching - np.diag(switching.sum(axis=1))).T, np.ones(len(switching))])
     shares = np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0].clip(0)
     return np.asarray(shares / shares.sum())

@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from controller.cli import trace_commands
+from controller.cli.flags import AsJson, Config, Plot
 from controller.errors import UserError
 
 app = typer.Typer(
@@ -17,10 +19,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Config = Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="The settings file.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -136,6 +134,10 @@ def emulate(
         seed, seconds, as_json, baselines, plot, log, junit, write_settings, mqtt, pty, pty_link, speed
     )
     raise typer.Exit(0 if command.emulate(scenario, options) else 1)
+
+
+app.command()(trace_commands.advise)
+app.command()(trace_commands.link)
 
 
 @app.command()

@@ -28,13 +28,15 @@ def check_plot_path(path: Path | None) -> None:
 
 
 @contextlib.contextmanager
-def plotting(path: Path, rows: int, columns: int, height: float = 3.2, **options: Any) -> Iterator[Any]:
+def plotting(
+    path: Path, rows: int, columns: int, height: float = 3.2, width: float = 4.4, **options: Any
+) -> Iterator[Any]:
     """Gives a two-dimensional array of axes, and saves the figure afterwards."""
     import matplotlib
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure((4.4 * columns, height * rows), dpi=130, layout="constrained")
+        figure = Figure((width * columns, height * rows), dpi=130, layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False, **options)
         try:
             figure.savefig(path)

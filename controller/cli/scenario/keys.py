@@ -46,6 +46,12 @@ class PeriodicKeys(_Kind, frozen=True, tag="periodic"):
 
 class TraceKeys(_Kind, frozen=True, tag="trace"):
     file: str
+    node: str | None = None
+    time_column: str | None = None
+    node_column: str | None = None
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
 
 
 Source = PoissonKeys | MmppKeys | OnOffKeys | PeriodicKeys | TraceKeys
@@ -56,6 +62,10 @@ class LinkKeys(Struct, frozen=True):
     prr: float | None = None
     beta: float | None = None
     file: str | None = None
+    node: str | None = None
+    outcome_column: str | None = None
+    seq_column: str | None = None
+    received_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.file is not None and (self.prr, self.beta) != (None, None):

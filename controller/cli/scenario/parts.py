@@ -1,11 +1,15 @@
 """From a scenario's tables to the emulator's traffic, links and receivers."""
 
-import functools
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from controller.cli.scenario import keys
-from controller.cli.trace_files import load_arrivals, load_outcomes
+from controller.cli.trace_files import load_arrivals, load_links
+from controller.errors import UserError
+from controller.text import printable
+from controller.traces.outcomes import LinkColumns
+from controller.traces.table import Hints
 from emulator import traffic as sources
 from emulator.links import BurstyLink, Link, RecordedLink
 from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls, Polling
@@ -13,6 +17,8 @@ from emulator.seeds import receiver_luck
 from emulator.specs import NEVER, ReceiverSpec, ServerSpec
 from emulator.timeline import Clock
 from emulator.traffic import Traffic
+
+Recording = TypeVar("Recording")
 
 
 def traffic(table: keys.TrafficKeys, changes: Sequence[keys.ChangeKeys], folder: Path) -> Traffic:
@@ -40,16 +46,26 @@ def _sources(table: keys.TrafficKeys, folder: Path) -> Traffic:
         case keys.PeriodicKeys():
             return sources.Periodic(table.period, table.jitter)
         case keys.TraceKeys():
-            return _recorded(folder / table.file)
+            return _recorded(table, folder)
 
 
-@functools.cache
-def _recorded(path: Path) -> Traffic:
-    return sources.Listed(*load_arrivals(path))
+def _recorded(table: keys.TraceKeys, folder: Path) -> Traffic:
+    hints = Hints(table.time_column, table.node_column, table.time_unit, table.date_order, table.decimal)
+    trace = _one_of({node.id: node for node in load_arrivals(folder / table.file, hints)}, table.node)
+    return sources.Listed(trace.seconds, trace.resolution)
 
 
 def link(table: keys.LinkKeys, folder: Path) -> Link:
-    return bursty_link(table) if table.file is None else RecordedLink(load_outcomes(folder / table.file))
+    if table.file is None:
+        return bursty_link(table)
+    columns = LinkColumns(table.outcome_column, table.seq_column, table.received_column)
+    return RecordedLink(_one_of(load_links(folder / table.file, Hints(), columns), table.node))
+
+
+def _one_of(nodes: dict[str, Recording], wanted: str | None) -> Recording:
+    if wanted in nodes or (wanted is None and len(nodes) == 1):
+        return nodes[wanted or next(iter(nodes))]
+    raise UserError(f"set node to one of the file's nodes: {printable(', '.join(nodes))}")
 
 
 def bursty_link(table: keys.LinkKeys) -> BurstyLink:
