@@ -29,6 +29,11 @@ def hot_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def threaded_kernel(function: Function) -> Function:
+    """A hot kernel that lets other threads run."""
+    return _compile(function, _nrt=False, nogil=True)
+
+
 def step(function: Function, **options: Any) -> Function:
     """A part of a kernel that makes no array. With no entry from Python it compiles much sooner."""
     options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -140,10 +141,39 @@ app.command()(trace_commands.advise)
 app.command()(trace_commands.link)
 
 
+class _Subject(StrEnum):
+    sinks = "sinks"
+    drift = "drift"
+
+
+class _Goal(StrEnum):
+    queue = "queue"
+    evenness = "evenness"
+    throughput = "throughput"
+
+
+@app.command()
+def field(
+    plan: Annotated[Path, typer.Argument(help="A plan file.")],
+    optimise: Annotated[
+        _Subject | None, typer.Option("--optimise", "--optimize", help="Find the best.")
+    ] = None,
+    goal: Annotated[_Goal, typer.Option(help="What --optimise aims at.")] = _Goal.queue,
+    monte_carlo: Annotated[bool, typer.Option("--monte-carlo", help="Also run the network itself.")] = False,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Plan a network too large to emulate: where queues build, and how much load it carries."""
+    from controller.cli.field.command import run_field
+
+    run_field(plan, optimise, goal, monte_carlo, seed, plot, as_json)
+
+
 @app.command()
 def reproduce(
     papers: Annotated[
-        list[str] | None, typer.Argument(help="batching, buffer, links or polling; else all.")
+        list[str] | None, typer.Argument(help="batching, buffer, links, polling, continuum; or all.")
     ] = None,
     plots: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Draw a figure for each paper.")

@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli.output import print_json, progress, remarks, results
-from controller.cli.reproduce import batching, buffer, links, polling
+from controller.cli.reproduce import batching, buffer, continuum, links, polling
 from controller.cli.reproduce.result import Result
 from controller.errors import UserError, cause_of
 
@@ -16,6 +16,7 @@ _PAPERS = {
     "buffer": ("Buffer size (Markou and Panayiotou)", buffer.reproduce),
     "links": ("Bursty links (Li and others)", links.reproduce),
     "polling": ("Polling (Sun and Yang)", polling.reproduce),
+    "continuum": ("Large networks (Chong, Estep and Hannig)", continuum.reproduce),
 }
 
 
@@ -65,7 +66,7 @@ def _table(title: str, rows: list[Result]) -> Table:
             f"{row.value:#.4g}",
             f"{row.reference:#.4g}",
             row.source,
-            f"{row.tolerance:.0%}",
+            f"{100 * row.tolerance:.2g}%",
             verdict,
         )
     return table

@@ -1,0 +1,1 @@
+"""`motetune field`"""
