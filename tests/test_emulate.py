@@ -183,7 +183,10 @@ def test_the_nodes_run_live_against_a_daemon(write, tmp_path, start_daemon, mosq
             )
         finally:
             nodes.send_signal(signal.SIGINT)
-        (group,) = json.load(nodes.stdout)["groups"]
+        try:
+            (group,) = json.loads(nodes.communicate(timeout=60)[0])["groups"]
+        finally:
+            nodes.kill()
     assert group["tuned"]["pushes"] > 0
     assert 0 < group["tuned"]["w"] <= 2.5
 

@@ -48,6 +48,6 @@ def test_the_installed_demo_tunes_its_nodes(tmp_path, origin):
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
     call(python, "-m", "pip", "install", *offline, source, cwd=home)
     assert str(home) in call(python, "-c", "import controller; print(controller.__file__)", cwd=home)
-    nodes = json.loads(call(home / "bin" / "motetune", "demo", "--seconds", "5", "--json", cwd=home))["nodes"]
+    nodes = json.loads(call(home / "bin" / "motetune", "demo", "--seconds", "4", "--json", cwd=home))["nodes"]
     assert len(nodes) == 12
     assert sum(node["applied_version"] > 0 for node in nodes) >= 8

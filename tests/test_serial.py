@@ -55,15 +55,15 @@ def test_nodes_are_tuned_over_a_line(start_daemon, tmp_path, line):
     def is_open():
         return json.loads(daemon.get("/healthz")[1])["links"][name]
 
-    for turn in range(40):
-        if line == "unplugged" and turn in (1, 20):
+    for turn in range(24):
+        if line == "unplugged" and turn in (1, 12):
             write_all(cable.far_end, COMPACT[:20])
             cable.unplug()
             daemon.wait_for(lambda: not is_open())
             site.run(30)
             cable.plug_in()
             daemon.wait_for(is_open)
-        sent = [(corrupt(text, pick) if line == "corrupted" else text, text) for text in site.run(30)]
+        sent = [(corrupt(text, pick) if line == "corrupted" else text, text) for text in site.run(50)]
         sound = [compact.decode(text.strip()) for got, text in sent if got == text and text.startswith(b"@")]
         sound_arrivals += sum(event.e == "arrival" for found in sound for event in found.message.events)
         # The daemon answers this last line only after all before it.

@@ -170,6 +170,11 @@ def test_a_file_that_is_no_trace_is_refused(write, data):
         load_arrivals(write(data), Hints())
 
 
+def test_a_file_of_which_much_cannot_be_read_is_refused(write):
+    with pytest.raises(UserError, match="25 times in column 2"):
+        load_arrivals(write(lines([*CSV[:30], *["8,31st Smarch 10:00:00,21.5"] * 25, *CSV[30:45]])), Hints())
+
+
 def test_only_a_plainly_named_or_chosen_column_splits_a_file_into_nodes(write):
     def ids(name, **hints):
         rows = [f"time,{name}", *(f"{second},00{second % 2}" for second in SECONDS)]

@@ -19,6 +19,7 @@ from controller.daemon.mqtt import MqttLink
 from controller.daemon.recorder import Recorder
 from controller.daemon.serial_link import SerialLink
 from controller.daemon.store import Store, state_path
+from controller.daemon.tasks import end_tasks
 from controller.daemon.views import Views
 from controller.engine.intake import MQTT
 from controller.engine.warm_up import warm_up
@@ -69,7 +70,7 @@ class Daemon:
         stale = [
             name for name, (source, _) in self._links.items() if name not in links or links[name][0] != source
         ]
-        await _end([self._links.pop(name)[1] for name in stale])
+        await end_tasks([self._links.pop(name)[1] for name in stale])
         self.hub.links = {
             name: self.hub.links[name] if name in self._links else link for name, (_, link) in links.items()
         }
@@ -113,7 +114,7 @@ async def running_daemon(
         finally:
             # A push made from here on is stored, and goes out at the next start.
             await daemon.connect({})
-            await _end(tasks)
+            await end_tasks(tasks)
             saved = await hub.finish()
             if recorder:
                 await recorder.flush()
@@ -128,12 +129,6 @@ async def _embed(parts: contextlib.AsyncExitStack, settings: SiteSettings) -> Ad
     address = await parts.enter_async_context(embedded_broker(login.address))
     log.info("the embedded broker listens on %s", address)
     return address
-
-
-async def _end(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
 
 
 async def _get_ready(hub: Hub) -> None:

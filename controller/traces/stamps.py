@@ -43,7 +43,7 @@ _HOURS_AHEAD |= {
     "PST": -8,
     "PDT": -7,
 }
-_AROUND_A_DATE = " ,T_[]:@-"
+_AROUND_A_DATE = " ,_[]:@-"
 
 
 class Stamps(NamedTuple):
@@ -109,7 +109,7 @@ def _split(cells: Sequence[str]) -> tuple[list[str], list[float], list[str], boo
             clocks.append(0.0 if is_a_date else nan)
             continue
         hours, minutes, seconds, fraction, half, zone = found.groups()
-        date = (cell[: found.start()] + " " + cell[found.end() :]).strip(_AROUND_A_DATE)
+        date = (cell[: found.start()].removesuffix("T") + " " + cell[found.end() :]).strip(_AROUND_A_DATE)
         if fraction and not seconds:
             hours, minutes, seconds = "0", hours, minutes
         hour = int(hours) % 12 + 12 * (half in "Pp") if half else int(hours)

@@ -63,6 +63,8 @@ _DATE = re.compile(
 )
 # Seconds since 1970, from 1985 to 2100.
 _EPOCH_RANGE = (4.8e8, 4.1e9)
+# With more of the times unreadable than this, the rest would mislead.
+_MOST_UNREAD = 0.3
 _RISING, _NAMED, _EPOCH, _STAMP = range(1, 5)
 
 
@@ -88,6 +90,9 @@ def read_times(table: Table, hints: Hints) -> Times:
     else:
         seconds, coarsest, description = read_stamps(cells, hints.date_order)
     where = " and ".join(map(table.label, columns))
+    unread = filled([cells[row] for row in np.flatnonzero(np.isnan(seconds))])
+    if len(unread) > max(_MOST_UNREAD * len(cells), 5):
+        raise UserError(f"{len(unread):,} times in {where} cannot be read, such as {unread[0][:40]!r}")
     if not np.isfinite(seconds).any():
         raise UserError(f"no time can be read in {where}, such as {cells[0][:40]!r}. Pass --time-column.")
     table.notes.append(f"Times are in {where}: {description}.")
