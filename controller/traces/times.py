@@ -90,7 +90,7 @@ def read_times(table: Table, hints: Hints) -> Times:
     else:
         seconds, coarsest, description = read_stamps(cells, hints.date_order)
     where = " and ".join(map(table.label, columns))
-    unread = filled([cells[row] for row in np.flatnonzero(np.isnan(seconds))])
+    unread = filled([cells[row] for row in np.flatnonzero(np.isnan(seconds)).tolist()])
     if len(unread) > max(_MOST_UNREAD * len(cells), 5):
         raise UserError(f"{len(unread):,} times in {where} cannot be read, such as {unread[0][:40]!r}")
     if not np.isfinite(seconds).any():
