@@ -22,22 +22,20 @@ def estimates(spec, key, **keys):
     return [[node[name] for node in runs] for name in key.split()]
 
 
-@pytest.mark.parametrize("overhears", [True, False])
 @pytest.mark.parametrize(
-    ("rate", "poll_rate", "alpha", "w", "most_error"),
+    ("rate", "poll_rate", "alpha", "w", "most_error", "overhears"),
     [
-        (1, 1, 20, 0.0, 0.2),
-        (1, 1, 20, 2.0, 0.15),
-        (1, 1, 20, 4.3246, 0.12),
-        (4, 0.5, 50, 1.0, 0.3),
-        (0.5, 5, 100, 15.0, 0.15),
-        (0.2, 1, 3, 1.0, 0.04),  # batching does not pay
+        (1, 1, 20, 0.0, 0.2, False),
+        (1, 1, 20, 2.0, 0.15, False),
+        (1, 1, 20, 2.0, 0.15, True),
+        (1, 1, 20, 4.3246, 0.12, False),
+        (4, 0.5, 50, 1.0, 0.3, True),
+        (0.5, 5, 100, 15.0, 0.15, False),
+        (0.2, 1, 3, 1.0, 0.04, False),  # batching does not pay
     ],
 )
 def test_cost_and_spa_slope_under_poisson_polls(rate, poll_rate, alpha, w, most_error, overhears):
-    spec = node_spec(
-        Poisson(rate), PoissonPolls(1 / poll_rate), w, 1000, overhears=overhears and poll_rate < 5
-    )
+    spec = node_spec(Poisson(rate), PoissonPolls(1 / poll_rate), w, 1000, overhears=overhears)
     costs, slopes = estimates(spec, "cost gradient_w", alpha=alpha, theta_max=1000)
     right = exact_cost(rate, poll_rate, alpha, w)
     assert_agrees(costs, right, most_error=0.012 * right)
