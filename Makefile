@@ -6,7 +6,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm \
 	prometheus chromium chromium-driver systemd
 
-.PHONY: demo test lint bench hil size dashboard system-deps lock clean
+.PHONY: demo test lint bench speed hil size dashboard system-deps lock clean
 
 demo: $(READY)
 	$(BIN)/motetune demo
@@ -22,6 +22,9 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.excess_cost
+
+speed: $(READY)
+	$(BIN)/python -m benchmarks.speed
 
 # The example firmware in QEMU, tuned by the daemon over a serial port.
 hil: $(READY)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+MOTETUNE = str(Path(sys.executable).with_name("motetune"))
 _PATIENCE_SECONDS = 180
 _TICKS = os.sysconf("SC_CLK_TCK")
 
@@ -87,7 +89,7 @@ class Daemon(Program):
         config.write_text(
             f'[mqtt]\nurl = "127.0.0.1:{broker.port}"\n[http]\nlisten = "{self._url}"\n{more_settings}'
         )
-        command = [str(Path(sys.executable).with_name("motetune")), "run", "--config", str(config)]
+        command = [MOTETUNE, "run", "--config", str(config)]
         super().__init__(command, folder / "daemon.log", self._is_healthy)
 
     def get(self, path: str) -> bytes:
@@ -95,6 +97,10 @@ class Daemon(Program):
             f"http://{self._url}{path}"
         ) as reply:
             return bytes(reply.read())
+
+    def metric(self, name: str) -> float:
+        """One of the whole site."""
+        return float(re.findall(rf"^motetune_{name}{{.*}} (.*)", self.get("/metrics").decode(), re.M)[0])
 
     def health(self) -> Any:
         return json.loads(self.get("/healthz"))

@@ -1,0 +1,1 @@
+"""Speed and memory, each beside a yardstick from the same run. docs/benchmarks.md explains the methods."""

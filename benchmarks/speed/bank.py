@@ -1,0 +1,45 @@
+"""The vectorised bank of shadows beside the scalar one, with a limit per poll and a lossy link."""
+
+import functools
+from math import inf
+
+import numpy as np
+
+from benchmarks.speed.figure import Figure, cpu_seconds
+from controller.estimation.bank import Bank, ScalarBank
+from controller.estimation.grid import make_grid
+from controller.estimation.schedule import Schedule
+from controller.estimation.vector_bank import VectorBank
+from controller.estimation.world import World
+from controller.node_settings import NodeSettings
+
+_SETTINGS = NodeSettings(per_poll=6, retries=2)
+_LINK = np.array([[0.32, 0.92], [0.32, 0.92]])
+_STRETCHES, _MESSAGES, _SECONDS = 300, 100, 100.0
+
+
+def measure() -> list[Figure]:
+    w, theta = make_grid(_SETTINGS, 1.0, True, 0.0, 64).shadows
+    rng = np.random.default_rng(1)
+    worlds = [_world(stretch * _SECONDS, rng) for stretch in range(_STRETCHES)]
+    jobs = [
+        lambda make=make: _buffered(make(w, theta), worlds)
+        for make in (VectorBank, functools.partial(ScalarBank, list_up_to=0))
+    ]
+    assert np.isclose(jobs[0](), jobs[1]())
+    vector, scalar = cpu_seconds(*jobs)
+    steps = len(w) * _STRETCHES * _MESSAGES / 1e9
+    detail = f"{vector / steps:.2f} ns and {scalar / steps:.1f} ns a message for each of {len(w)} shadows"
+    return [Figure("Vectorised shadows: faster than scalar ones", scalar / vector, "×", detail, at_least=4)]
+
+
+def _buffered(bank: Bank, worlds: list[World]) -> float:
+    return sum(float(bank.run(world).buffered.sum()) for world in worlds)
+
+
+def _world(start: float, rng: np.random.Generator) -> World:
+    """One message and one poll a second."""
+    arrivals, end = start + np.sort(rng.random(_MESSAGES)) * _SECONDS, start + _SECONDS
+    polls = Schedule(np.array([start, end, inf]), np.ones(2), np.empty(0), np.empty(0), start, end)
+    never = np.full(_MESSAGES, inf), np.zeros(_MESSAGES, bool)
+    return World(arrivals, *never, polls, _LINK, _SETTINGS.per_poll, _SETTINGS.retries, 0.0, inf)
