@@ -34,15 +34,13 @@ def threaded_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, nogil=True)
 
 
-def step(function: Function, **options: Any) -> Function:
-    """A part of a kernel that makes no array. With no entry from Python it compiles much sooner."""
-    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    return cast(Function, register_jitable(**options)(function))
+def step(function: Function) -> Function:
+    """A part of a kernel that makes no array. With no entry from Python it compiles much sooner.
 
-
-def vector_step(function: Function) -> Function:
-    """For loops over finite values, whose minimum and maximum may then use vector instructions."""
-    return step(function, fastmath={"nnan", "ninf", "nsz"})
+    It is inlined, since a call would copy each field of each array and tuple that it is passed.
+    """
+    compiled = register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, forceinline=True)
+    return cast(Function, compiled(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -9,14 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.estimation.bank import ScalarBank
+from controller.estimation import bank as tally
+from controller.estimation.scalar_bank import ScalarBank
 from controller.estimation.schedule import Schedule
 from controller.estimation.vector_bank import VectorBank
 from controller.estimation.world import World, gets_through
 from firmware_sim.node import DELIVERED, Node, Rules
 from firmware_sim.wire import Params
 
-W, THETA = np.array([0.0, 0.0, 0.4, 1.7, 1.7, 9.0]), np.array([1.0, 12.0, 3.0, 2.0, 12.0, 7.0])
+W, THETA = np.array([0.0, 1.7, 9.0]), np.array([1.0, 3.0, 12.0])
 SPAN, MAX_DELAY = 120.0, 2.5
 LINKS = [np.ones((2, 2)), np.array([[0.3, 0.9], [0.5, 0.8]]), np.full((2, 2), 0.4)]
 
@@ -40,7 +41,7 @@ class RealNode:
 
     def release(self, message, fate, now):
         delay, sent = now - message.arrived, fate == DELIVERED
-        self.totals.update(buffered=delay, lost=fate in ("full", "expired"), delivered=sent)
+        self.totals.update(buffered=delay, lost=fate in ("full", "expired"))
         self.totals["late"] += sent and delay > MAX_DELAY
 
     def play(self, arrivals, moves_at, polls):
@@ -51,6 +52,7 @@ class RealNode:
         self.totals["buffered"] += sum(SPAN - message.arrived for message in node.buffer)
         still_calling = 0 if node.calling_since is None else SPAN - node.calling_since
         self.totals["calling"] = node.seconds_calling + still_calling
+        self.totals["queued"] = len(node.buffer)
         return self.totals
 
 
@@ -67,11 +69,12 @@ def compare(bank, rules, seed, rate, move_rate, link, columns):
         schedule = Schedule(known, np.zeros(len(known) - 1), np.empty(0), np.empty(0), start, end)
         own = (arrivals > start) & (arrivals <= end)
         leaves = np.minimum(moves_at, expires_at)[own], (expires_at <= moves_at)[own]
-        tally = bank.run(World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY))
-        totals = totals + np.array([getattr(tally, column) for column in columns])
-    for shadow, (w, theta) in enumerate(zip(W, THETA, strict=True)):
+        last = bank.run(World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY))
+        totals = totals + last[[getattr(tally, column.upper()) for column in columns]]
+    for shadow, (theta, w) in enumerate(itertools.product(THETA, W)):
         real = RealNode(rules, w, theta, link).play(arrivals, moves_at, polls)
         assert totals[:, shadow] == pytest.approx([real[column] for column in columns], abs=1e-6)
+        assert last[tally.QUEUED, shadow] == real["queued"]
 
 
 COMMON = {
@@ -81,7 +84,7 @@ COMMON = {
     "retries": st.integers(0, 3),
     "link": st.sampled_from(LINKS),
 }
-COLUMNS = ["buffered", "calling", "lost", "catches", "delivered"]
+COLUMNS = ["buffered", "calling", "lost", "catches"]
 
 
 @settings(max_examples=120, deadline=None, derandomize=True)
@@ -106,3 +109,13 @@ def test_a_shadow_that_only_counts_equals_the_node(seed, rate, per_poll, retries
 @given(**COMMON)
 def test_a_vectorised_shadow_equals_the_node(seed, rate, per_poll, retries, link):
     compare(VectorBank(W, THETA), Rules(per_poll, retries), seed, rate, 0, link, COLUMNS)
+
+
+def test_a_bank_of_thousands_is_the_same_in_both_forms():
+    w, theta, rng = np.linspace(0, 9, 301), np.arange(1.0, 9.0), np.random.default_rng(0)
+    banks = VectorBank(w, theta), ScalarBank(w, theta, 0)
+    for start in (0.0, 30.0):
+        arrivals, end = start + np.sort(rng.random(50)) * 30, start + 30
+        polls = Schedule(np.array([start, inf]), np.array([-1.0]), np.empty(0), np.empty(0), start, end)
+        world = World(arrivals, np.full(50, inf), np.zeros(50, bool), polls, LINKS[1], 3, 1, 0.0, inf)
+        np.testing.assert_allclose(*(bank.run(world) for bank in banks), atol=1e-9)

@@ -6,8 +6,9 @@ from math import inf
 import numpy as np
 
 from benchmarks.speed.figure import Figure, cpu_seconds
-from controller.estimation.bank import Bank, ScalarBank
+from controller.estimation.bank import BUFFERED, Bank
 from controller.estimation.grid import make_grid
+from controller.estimation.scalar_bank import ScalarBank
 from controller.estimation.schedule import Schedule
 from controller.estimation.vector_bank import VectorBank
 from controller.estimation.world import World
@@ -19,7 +20,8 @@ _STRETCHES, _MESSAGES, _SECONDS = 300, 100, 100.0
 
 
 def measure() -> list[Figure]:
-    w, theta = make_grid(_SETTINGS, 1.0, True, 0.0, 64).shadows
+    w, theta, _, _ = make_grid(_SETTINGS, 1.0, True, 0.0, 64)
+    shadows = len(w) * len(theta)
     rng = np.random.default_rng(1)
     worlds = [_world(stretch * _SECONDS, rng) for stretch in range(_STRETCHES)]
     jobs = [
@@ -28,13 +30,13 @@ def measure() -> list[Figure]:
     ]
     assert np.isclose(jobs[0](), jobs[1]())
     vector, scalar = cpu_seconds(*jobs)
-    steps = len(w) * _STRETCHES * _MESSAGES / 1e9
-    detail = f"{vector / steps:.2f} ns and {scalar / steps:.1f} ns a message for each of {len(w)} shadows"
+    steps = shadows * _STRETCHES * _MESSAGES / 1e9
+    detail = f"{vector / steps:.2f} ns and {scalar / steps:.1f} ns a message for each of {shadows} shadows"
     return [Figure("Vectorised shadows: faster than scalar ones", scalar / vector, "×", detail, at_least=4)]
 
 
 def _buffered(bank: Bank, worlds: list[World]) -> float:
-    return sum(float(bank.run(world).buffered.sum()) for world in worlds)
+    return sum(float(bank.run(world)[BUFFERED].sum()) for world in worlds)
 
 
 def _world(start: float, rng: np.random.Generator) -> World:

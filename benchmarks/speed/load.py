@@ -75,4 +75,4 @@ def _publish_packet(topic: bytes, payload: bytes) -> bytes:
     while left > 127:
         left, digit = divmod(left, 128)
         header.append(digit | 128)
-    return b"%b%c%b%b%b" % (header, left, len(topic).to_bytes(2), topic, payload)
+    return b"".join((header, left.to_bytes(), len(topic).to_bytes(2), topic, payload))

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable
 
+from controller.engine.entry import entry_of
 from controller.engine.learned import learned_by, teach
 from controller.engine.notices import Notify
-from controller.engine.sequence import Entry
 from controller.engine.tracker import Tracker
 from controller.estimation.memory import Memory
 from controller.estimation.receiver_log import ReceiverLog
@@ -34,7 +34,7 @@ class Engine:
     def take_report(self, node: str, report: Report) -> list[Push]:
         if len(report.events) > MOST_EVENTS:
             raise WireError("too_large", f"{len(report.events):,} events; the limit is {MOST_EVENTS:,}")
-        entry = Entry.of(report)
+        entry = entry_of(report)
         tracker = self.nodes.get(node) or self._admit(node, report.params)
         pushes = tracker.take_report(entry, self.receivers)
         if receiver := tracker.estimator.awaited_receiver:

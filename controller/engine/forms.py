@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from firmware_sim import compact, topics, wire
 from firmware_sim.wire import Params, PollReport, Report, WireError
 
@@ -26,7 +28,7 @@ class Form(NamedTuple):
         return self.address.encode() + b";" + text if self.address else text
 
 
-class Heard(NamedTuple):
+class Heard(Struct, gc=False):
     sender: str
     message: Report | PollReport
     form: Form

@@ -95,7 +95,7 @@ class Intake:
         return {"reports": self.taken, "refused": dict(self.refused), "pushes": self.pushes}
 
     def _take(self, link: str, heard: Heard) -> list[Answer]:
-        sender, message, form = heard
+        sender, message = heard.sender, heard.message
         if sender not in self.standings and not _ID.fullmatch(sender):
             return self.refuse(
                 sender, WireError("invalid", "an id has 1 to 256 characters, and no / + # or control code")
@@ -117,7 +117,7 @@ class Intake:
         if self._witness:
             self._witness.hear(heard)
         if isinstance(message, Report):
-            self._note_standing(sender, Route(link, form))
+            self._note_standing(sender, Route(link, heard.form))
         return self._answers(pushes) if pushes else []
 
     def _answers(self, pushes: list[Push]) -> list[Answer]:
@@ -127,7 +127,7 @@ class Intake:
     def _note_standing(self, node: str, route: Route) -> Standing:
         tracker, old = self.engine.nodes[node], self.standings.get(node)
         versions = tracker.versions
-        if old and (old.wanted, old.held, old.route) == (versions.wanted, versions.held, route):
+        if old and old.wanted == versions.wanted and old.held == versions.held and old.route == route:
             return old
         reason = tracker.advice.reason if tracker.advice else None
         new = self.standings[node] = Standing(

@@ -1,42 +1,15 @@
 """Puts a node's reports in order, once each, and tells where they do not follow on."""
 
-import zlib
-from collections import deque
 from enum import Enum, auto
 from math import inf
-from typing import NamedTuple
 
-import numpy as np
-
-from controller.estimation import events
-from controller.estimation.arrays import Floats
-from firmware_sim.wire import COUNTER_WRAP, Params, Report
+from controller.engine.boot import UNSEEN, Boot
+from controller.engine.entry import Entry
+from firmware_sim.wire import COUNTER_WRAP
 
 # A report is waited for until one this much newer has come.
 REORDER_REACH = 16
 _MOST_WAITING_EVENTS = 20_000
-# Duplicates are told from a restarted seq by a checksum of each of this many reports.
-_MARKS = 256
-_UNSEEN = 0
-
-
-class Entry(NamedTuple):
-    boot: int
-    seq: int
-    params: Params
-    receiver: str | None
-    rows: Floats
-    mark: int
-
-    @classmethod
-    def of(cls, report: Report) -> "Entry":
-        rows = events.event_rows(report.events)
-        mark = zlib.crc32(rows.data, report.params.version) % 0xFFFF + 1
-        return cls(report.boot, report.seq, report.params, report.receiver, rows, mark)
-
-    @property
-    def arrivals(self) -> int:
-        return int((self.rows[:, 1] == events.ARRIVAL).sum())
 
 
 class Verdict(Enum):
@@ -49,41 +22,14 @@ class Verdict(Enum):
     """Too late for its place. Only its arrivals are counted."""
 
 
-class _Boot:
-    """The reports of one run of the firmware."""
-
-    REMEMBERED = ("boot", "released", "newest", "age", "_marks")
-
-    def __init__(self, boot: int | None = None, seq: int = 0) -> None:
-        self.boot = boot
-        self.released = self.newest = (seq - 1) % COUNTER_WRAP
-        self.age = 0
-        """How far seq has come since the first report."""
-        self._marks = np.zeros(_MARKS, np.uint16)
-
-    def ahead(self, seq: int) -> int:
-        """Of the newest report; below 0 if it is behind."""
-        return (seq - self.newest + COUNTER_WRAP // 2) % COUNTER_WRAP - COUNTER_WRAP // 2
-
-    def mark_at(self, seq: int) -> int | None:
-        return int(self._marks[seq % _MARKS]) if -_MARKS < self.ahead(seq) <= 0 else None
-
-    def note(self, entry: Entry) -> None:
-        if (ahead := self.ahead(entry.seq)) > 0:
-            for skipped in range(1, min(ahead, _MARKS + 1)):
-                self._marks[(self.newest + skipped) % _MARKS] = _UNSEEN
-            self.newest, self.age = entry.seq, self.age + ahead
-        self._marks[entry.seq % _MARKS] = entry.mark
-
-
 class Sequence:
     REMEMBERED = ("_missing", "_unused_arrivals", "_current", "_former")
 
     def __init__(self) -> None:
-        self.due: deque[tuple[Entry, bool]] = deque()
+        self.due: list[tuple[Entry, bool]] = []
         """Reports ready for use, each with whether it follows on from the one before."""
         self._missing = self._unused_arrivals = 0
-        self._current, self._former = _Boot(), _Boot()
+        self._current, self._former = Boot(), Boot()
         self._waiting: dict[int, Entry] = {}
         self._suspects: list[Entry] = []
         self._latest_time = -inf
@@ -100,6 +46,10 @@ class Sequence:
         return self._unused_arrivals + sum(entry.arrivals for entry in self._waiting.values())
 
     def take(self, entry: Entry) -> Verdict:
+        if self._unbroken and not self._suspects and self._current.step_to(entry):
+            self._note_time(entry)
+            self.due.append((entry, True))
+            return Verdict.NEWEST
         if entry.boot != self._current.boot:
             return self._take_from_other_boot(entry)
         current = self._current
@@ -112,9 +62,9 @@ class Sequence:
             return Verdict.NEWEST
         if mark == entry.mark:
             return Verdict.DUPLICATE
-        if mark is None or (mark == _UNSEEN and -ahead >= current.age + REORDER_REACH):
+        if mark is None or (mark == UNSEEN and -ahead >= current.age + REORDER_REACH):
             return self._suspect(entry, needed=2)
-        if mark != _UNSEEN:
+        if mark != UNSEEN:
             return self._restart([entry])
         if ahead > current.ahead(current.released):
             self._place(entry)
@@ -133,7 +83,7 @@ class Sequence:
         if mark == entry.mark:
             return Verdict.DUPLICATE
         # Reports from before a restart may trail in after it, so it takes many to show a return.
-        trailing = mark == _UNSEEN or 0 < former.ahead(entry.seq) <= 2 * REORDER_REACH
+        trailing = mark == UNSEEN or 0 < former.ahead(entry.seq) <= 2 * REORDER_REACH
         return self._suspect(entry, needed=REORDER_REACH + 1 if trailing else 2)
 
     def _suspect(self, entry: Entry, needed: int) -> Verdict:
@@ -154,7 +104,7 @@ class Sequence:
         former = self._former
         for entry in self._suspects:
             if entry.boot == former.boot and (
-                former.ahead(entry.seq) > 0 or former.mark_at(entry.seq) == _UNSEEN
+                former.ahead(entry.seq) > 0 or former.mark_at(entry.seq) == UNSEEN
             ):
                 self._take_late(entry, former)
         self._suspects = []
@@ -164,16 +114,16 @@ class Sequence:
         self._dismiss_suspects()
         if self._current.boot != entries[0].boot:
             self._former = self._current
-        self._current, self._unbroken = _Boot(entries[0].boot, entries[0].seq), False
+        self._current, self._unbroken = Boot(entries[0].boot, entries[0].seq), False
         self._latest_time = -inf
         for entry in sorted(entries, key=lambda entry: self._current.ahead(entry.seq)):
             if self._current.ahead(entry.seq) > 0:
                 self._place(entry)
-            elif self._current.mark_at(entry.seq) == _UNSEEN:
+            elif self._current.mark_at(entry.seq) == UNSEEN:
                 self._take_late(entry, self._current)
         return Verdict.RESTARTED
 
-    def _take_late(self, entry: Entry, boot: _Boot) -> Verdict:
+    def _take_late(self, entry: Entry, boot: Boot) -> Verdict:
         # It was counted as missing, unless it lies outside what has been seen of its boot.
         ahead = boot.ahead(entry.seq)
         self._missing += ahead - 1 if ahead > 0 else -(-ahead < boot.age)
@@ -186,8 +136,7 @@ class Sequence:
         if self._suspects:
             self._dismiss_suspects()
         current.note(entry)
-        if len(entry.rows):
-            self._latest_time = max(self._latest_time, entry.rows[-1, 0])
+        self._note_time(entry)
         self._waiting[entry.seq] = entry
         self._release()
         while self._waiting and (
@@ -195,6 +144,10 @@ class Sequence:
             or _events_in(list(self._waiting.values())) > _MOST_WAITING_EVENTS
         ):
             self._skip_gap(REORDER_REACH)
+
+    def _note_time(self, entry: Entry) -> None:
+        if len(entry.rows) and (time := entry.rows.item(-1, 0)) > self._latest_time:
+            self._latest_time = time
 
     def _skip_gap(self, reach: int = 0) -> None:
         """Up to the oldest waiting report, but sparing those within `reach` of the newest if it can."""

@@ -41,7 +41,7 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
 def _measured(tracker: Tracker) -> Json:
     estimator, settings = tracker.estimator, tracker.settings
     books, polls = estimator.books, estimator.polls
-    prr, beta = estimator.link.summary(estimator.ledger.open_link_counts)
+    prr, beta = estimator.link_summary
     totals = {
         "cost": books.total_cost(settings),
         "delay": books.buffered,

@@ -1,10 +1,10 @@
 """One node: its reports go to the estimator, and its policy's advice becomes pushes."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
+from controller.engine.entry import Entry
 from controller.engine.notices import Notice, Notify
-from controller.engine.sequence import Entry, Sequence, Verdict
+from controller.engine.sequence import Sequence, Verdict
 from controller.engine.versions import Versions
 from controller.estimation.estimator import Estimator
 from controller.estimation.receiver_log import ReceiverLog
@@ -50,6 +50,33 @@ class Tracker:
 
     def take_report(self, entry: Entry, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
         verdict = self.sequence.take(entry)
+        if verdict is not Verdict.NEWEST or not self.versions.is_at_rest(entry.params):
+            self._hear(entry, verdict)
+        self._follow_due()
+        return self.catch_up(receivers)
+
+    def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
+        while sample := self.estimator.next_sample(receivers):
+            self._act_on(sample)
+        params = self.versions.take_push()
+        return [Push(self.id, params)] if params else []
+
+    def resume(self, wanted: Params, is_ours: bool) -> list[Push]:
+        if self.settings.policy != "observe":
+            self.versions.resume(wanted, is_ours)
+        self._keep_in_bounds()
+        return self.catch_up({})
+
+    def use_what_waits(self, receivers: Mapping[str, ReceiverLog]) -> bool:
+        """Estimate from reports that wait for an earlier one, or for a receiver. Whether there were any."""
+        self.sequence.give_up_waiting()
+        any_waited = bool(self.sequence.due or self.estimator.awaited_receiver)
+        self._follow_due()
+        while self.estimator.next_sample(receivers, patient=False):
+            pass
+        return any_waited
+
+    def _hear(self, entry: Entry, verdict: Verdict) -> None:
         if verdict is Verdict.DUPLICATE:
             raise WireError("duplicate", f"report {entry.seq} has already been taken")
         if verdict is Verdict.LATE:
@@ -61,47 +88,26 @@ class Tracker:
                 self.versions = Versions(entry.params)
             self.versions.hear(entry.params, restarted=verdict is Verdict.RESTARTED)
             self._keep_in_bounds()
-        return self._act_on(self._estimate(receivers))
 
-    def resume(self, wanted: Params, is_ours: bool) -> list[Push]:
-        if self.settings.policy != "observe":
-            self.versions.resume(wanted, is_ours)
-        self._keep_in_bounds()
-        return self._act_on(())
-
-    def use_what_waits(self, receivers: Mapping[str, ReceiverLog]) -> bool:
-        """Estimate from reports that wait for an earlier one, or for a receiver. Whether there were any."""
-        self.sequence.give_up_waiting()
-        any_waited = bool(self.sequence.due or self.estimator.awaited_receiver)
-        deque(self._estimate(receivers), maxlen=0)
-        deque(self.estimator.catch_up(receivers, patient=False), maxlen=0)
-        return any_waited
-
-    def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
-        return self._act_on(self.estimator.catch_up(receivers))
-
-    def _estimate(self, receivers: Mapping[str, ReceiverLog]) -> Iterator[Sample]:
-        while self.sequence.due:
-            entry, follows_on = self.sequence.due.popleft()
+    def _follow_due(self) -> None:
+        for entry, follows_on in self.sequence.due:
             if not follows_on:
                 self.estimator.ledger.lose_track()
-            yield from self.estimator.follow(entry.rows, entry.params, entry.receiver, receivers)
+            self.estimator.follow(entry.rows, entry.params, entry.receiver)
+        self.sequence.due.clear()
 
     def _keep_in_bounds(self) -> None:
         self._follow(Advice(*self.wanted, "to keep within the bounds and pins of the settings"))
 
-    def _act_on(self, samples: Iterable[Sample]) -> list[Push]:
-        for sample in samples:
-            self._announce_agreement()
-            largest_theta = min(self.versions.largest_theta, self.settings.theta_max)
-            was_unmet = self.policy.limits_unmet
-            if advice := self.policy.advise(sample, *self.wanted, largest_theta):
-                self._follow(advice)
-            if self.policy.limits_unmet and not was_unmet:
-                text = "no values meet max_delay and max_loss on this traffic; it keeps to the nearest"
-                self._notify(Notice(self.id, "limits", text, is_warning=True))
-        params = self.versions.take_push()
-        return [Push(self.id, params)] if params else []
+    def _act_on(self, sample: Sample) -> None:
+        self._announce_agreement()
+        largest_theta = min(self.versions.largest_theta, self.settings.theta_max)
+        was_unmet = self.policy.limits_unmet
+        if advice := self.policy.advise(sample, *self.wanted, largest_theta):
+            self._follow(advice)
+        if self.policy.limits_unmet and not was_unmet:
+            text = "no values meet max_delay and max_loss on this traffic; it keeps to the nearest"
+            self._notify(Notice(self.id, "limits", text, is_warning=True))
 
     def _follow(self, advice: Advice) -> None:
         """Every value that a node is sent passes here."""

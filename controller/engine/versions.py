@@ -23,6 +23,10 @@ class Versions:
     def acknowledged(self) -> bool:
         return self.held.version >= self.wanted.version
 
+    def is_at_rest(self, held: Params) -> bool:
+        """Whether a report with these values would change nothing."""
+        return held == self.held == self.wanted
+
     def want(self, w: float, theta: int) -> None:
         version = min(max(self.wanted.version, self.held.version) + 1, COUNTER_WRAP - 1)
         self.wanted, self.is_ours, self._reissued = Params(version, w, theta), True, False

@@ -1,24 +1,22 @@
 """Everything that is estimated about one node, in bounded memory."""
 
-from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from math import inf
 
-import numpy as np
-
-from controller.estimation import tape
 from controller.estimation.agreement import Agreement
 from controller.estimation.arrays import Floats
+from controller.estimation.events import UNNUMBERED
 from controller.estimation.grid import Grid, make_grid
-from controller.estimation.ledger import Books, Ledger, Stretch
+from controller.estimation.ledger import Ledger
 from controller.estimation.link_fit import LinkFit
 from controller.estimation.phase import PhaseGuard
-from controller.estimation.poll_source import PollSource, last_poll_number
+from controller.estimation.poll_source import PollSource
 from controller.estimation.probes import Probes
 from controller.estimation.receiver_log import ReceiverLog
 from controller.estimation.recent import Recent
 from controller.estimation.savings import Savings
 from controller.estimation.slopes import Sample, take_sample
+from controller.estimation.stretch import Books, Stretch
 from controller.estimation.surface import Surface
 from controller.estimation.world import World, draw_leaves
 from controller.node_settings import MAX_TRACKED_THETA, NodeSettings
@@ -49,7 +47,7 @@ class Estimator:
         self.stretches = 0
         self._probes = Probes(settings, self._listed(leaving=False))
         self._phase = PhaseGuard()
-        self._waiting: deque[Stretch] = deque()
+        self._waiting: list[Stretch] = []
         self._held: Params | None = None
         self._misfits = 0
         self._patience = 1
@@ -64,21 +62,23 @@ class Estimator:
         waiting = (stretch.books for stretch in self._waiting)
         return self.recent.books(Books._make(map(sum, zip(self.ledger.open_books, *waiting, strict=True))))
 
-    def follow(
-        self, rows: Floats, held: Params, receiver: str | None, receivers: Mapping[str, ReceiverLog]
-    ) -> Iterator[Sample]:
-        for stretch in self.ledger.follow(rows, held, receiver):
-            self.link.add(stretch.link_counts)
-            self._waiting.append(stretch)
-            yield from self.catch_up(receivers)
+    @property
+    def link_summary(self) -> tuple[float | None, float | None]:
+        return self.link.summary(
+            sum((each.link_counts for each in self._waiting), self.ledger.open_link_counts)
+        )
 
-    def catch_up(self, receivers: Mapping[str, ReceiverLog], patient: bool = True) -> Iterator[Sample]:
-        while self._waiting:
-            stretch = self._waiting[0]
-            receiver = receivers.get(stretch.receiver or "")
-            if patient and receiver and self._should_wait(stretch, receiver):
-                return
-            yield self._run(self._waiting.popleft(), receiver)
+    def follow(self, rows: Floats, held: Params, receiver: str | None) -> None:
+        self._waiting += self.ledger.follow(rows, held, receiver)
+
+    def next_sample(self, receivers: Mapping[str, ReceiverLog], patient: bool = True) -> Sample | None:
+        """Run the shadows on the oldest stretch that has ended, unless it should wait for its receiver."""
+        if not self._waiting:
+            return None
+        receiver = receivers.get(self._waiting[0].receiver or "")
+        if patient and receiver and self._should_wait(self._waiting[0], receiver):
+            return None
+        return self._run(self._waiting.pop(0), receiver)
 
     def start_surface(self, grid: Grid, leaving: bool) -> Surface:
         """`leaving` says that messages have been seen to move or expire."""
@@ -89,22 +89,23 @@ class Estimator:
         return self.surface
 
     def _should_wait(self, stretch: Stretch, receiver: ReceiverLog) -> bool:
-        number = last_poll_number(stretch)
-        if number is None or receiver.has_reached(number) or len(self._waiting) > _MOST_WAITING:
+        number = stretch.marks.last_caught_number
+        if number == UNNUMBERED or receiver.has_reached(int(number)) or len(self._waiting) > _MOST_WAITING:
             return False
         return sum(waiting.books.offered for waiting in self._waiting) < _WAITING_SHARE * self.ledger.arrivals
 
     def _run(self, stretch: Stretch, receiver: ReceiverLog | None) -> Sample:
         books, held, fit = stretch.books, stretch.held, self.polls.fit
-        world = self._world(stretch, receiver)
+        self.link.add(stretch.link_counts)
+        world, leaving = self._world(stretch, receiver)
         previous, self._held = self._held or held, held
         steady = not stretch.spliced and (held.w, held.theta) == (previous.w, previous.theta)
-        surface = self._fitting_surface(held, leaving=bool(np.isfinite(world.leaves_at).any()))
+        surface = self._fitting_surface(held, leaving)
         sample = take_sample(stretch, steady, world, fit, self._probes, self.settings)
         polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
-        surface.run(world._replace(polls=polls), fit)
         if polls is not world.polls:
-            sample = sample._replace(lasting=False)
+            world, sample = world._replace(polls=polls), sample._replace(lasting=False)
+        surface.run(world, fit)
         if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
             self.recent.forget()
         self.recent.add(books, sample.slope_w, sample.messages)
@@ -112,7 +113,7 @@ class Estimator:
         self.stretches += 1
         self.phantoms_cut += sample.phantoms_cut
         if steady:
-            exact = not surface.lists_messages and bool(world.link.min() >= 1)
+            exact = not surface.lists_messages and self.link.is_perfect
             self.agreement.add(books.total_cost(self.settings), sample.twin_cost, sample.messages, exact)
         if stretch.spliced:
             self._align_twin(stretch.backlog)
@@ -127,15 +128,15 @@ class Estimator:
             # With no airtime, the twin has already had the visit that the node is about to report.
             self._probes.align(backlog if settings.airtime else max(backlog - settings.per_poll, 0))
 
-    def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> World:
-        settings, books = self.settings, self.recent.books(stretch.books)
-        arrivals = stretch.entries["time"][stretch.entries["kind"] == tape.ARRIVAL]
+    def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> tuple[World, bool]:
+        """With whether its messages may leave unsent."""
+        settings, books, arrivals = self.settings, self.recent.books(stretch.books), stretch.arrivals.times
         seconds = books.buffered or inf
-        expiry_rate = 0.0 if settings.ttl else books.expired / seconds
-        leaves_at, expires = draw_leaves(arrivals, settings.ttl, expiry_rate, books.moved / seconds)
-        polls = self.polls.schedule(stretch, arrivals, receiver)
-        rules = settings.per_poll, settings.retries, settings.airtime, settings.max_delay or inf
-        return World(arrivals, leaves_at, expires, polls, self.link.chances(), *rules)
+        leaving = settings.ttl, 0.0 if settings.ttl else books.expired / seconds, books.moved / seconds
+        polls = self.polls.schedule(stretch, receiver)
+        leaves_at, expires = draw_leaves(arrivals, *leaving)
+        rules = settings.per_poll, settings.retries, float(settings.airtime), float(settings.max_delay or inf)
+        return World(arrivals, leaves_at, expires, polls, self.link.chances(), *rules), any(leaving)
 
     def _fitting_surface(self, held: Params, leaving: bool) -> Surface:
         surface, fit = self.surface, self.polls.fit

@@ -1,5 +1,6 @@
 """Which W and θ the shadows try. W is spaced by the measured polls, so no time scale is assumed."""
 
+from bisect import bisect_left
 from math import ceil, floor, log
 from typing import NamedTuple
 
@@ -32,10 +33,6 @@ class Grid(NamedTuple):
     periodic: bool
 
     @property
-    def shadows(self) -> tuple[Floats, Floats]:
-        return np.tile(self.w, len(self.theta)), np.repeat(self.theta, len(self.w))
-
-    @property
     def unbatched(self) -> int:
         return (len(self.theta) - 1) * len(self.w)
 
@@ -44,7 +41,7 @@ class Grid(NamedTuple):
         return float(self.w[column]), int(self.theta[row])
 
     def nearest(self, w: float, theta: int) -> int:
-        return int(np.abs(self.theta - theta).argmin() * len(self.w) + np.abs(self.w - w).argmin())
+        return _nearest(self.theta, theta) * len(self.w) + _nearest(self.w, w)
 
 
 def make_grid(settings: NodeSettings, interval: float, periodic: bool, w: float, theta: int) -> Grid:
@@ -60,6 +57,12 @@ def make_grid(settings: NodeSettings, interval: float, periodic: bool, w: float,
 def rounded(w: float) -> float:
     """Four digits are finer than any valley, and read well."""
     return float(f"{w:.4g}")
+
+
+def _nearest(ascending: Floats, value: float) -> int:
+    values = ascending.tolist()
+    above = bisect_left(values, value, hi=len(values) - 1)
+    return above - (above > 0 and value - values[above - 1] <= values[above] - value)
 
 
 def _ladder(low: float, top: float, ratio: float = _W_RATIO) -> list[float]:

@@ -13,7 +13,9 @@ from firmware_sim.jit import hot_kernel, step
 
 IDLE, WAITING, CALLING, VISITED = range(4)
 OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)
-SUM_COUNT = 8
+SUM_COUNT = LINK_CELLS = 8
+# The least weight of the latest stretch in the rate at which messages leave unsent.
+_FRESH = 0.1
 # Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
 _TIMER_SLACK = 0.02
 # A node with messages that is silent this many times longer than any call has had its clock set, or
@@ -36,6 +38,7 @@ STATE = np.dtype(
         ("catches", "i8"),
         ("longest_wait", "f8"),
         ("former_w", "f8"),
+        ("latest", "f8"),  # of the last event, or −∞ before the first
         ("drops", "i8", (3,)),
         ("extra", "f8"),  # the chance that a node with one more place would hold one more message
         ("leave_rate", "f8"),  # of a queued message, by expiry or a move
@@ -47,39 +50,73 @@ STATE = np.dtype(
 
 
 @hot_kernel
-def follow(states: Records, tape: Records, rows: Floats, start: int) -> int:
+def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: bool) -> int:
     """Take rows from `start`. Where a stretch ends, stop and return the next row; else return −1."""
     state: Record = states[0]
+    state.w_changed = w_changed
+    if start == 0 and len(rows):
+        if rows[0, 0] < state.latest:
+            _lose_track(state)
+        state.latest = rows[-1, 0]
     for row in range(start, len(rows)):
-        time, kind = rows[row, 0], int(rows[row, 1])
+        time, code = rows[row, 0], rows[row, 1]
         _pass_time(state, time)
-        if event.FULL <= kind <= event.MOVED:
-            state.drops[kind - event.FULL] += 1
-        if kind == event.ARRIVAL:
+        if code <= event.MOVED:
+            state.drops[int(code - event.FULL)] += 1
+        if code == event.ARRIVAL:
             _arrive(state, tape)
-        elif kind == event.POLL:
-            _poll(state, tape, rows[row, 2])
-        elif kind == event.CALL:
+        elif code >= event.UNNUMBERED:
+            _poll(state, tape, code)
+        elif code == event.CALL:
             _call(state, tape)
-        elif kind == event.FULL:
+        elif code == event.FULL:
             _overflow(state)
-        elif kind in (event.EXPIRED, event.MOVED):
-            _leave(state, tape, kind)
+        elif code in (event.EXPIRED, event.MOVED):
+            _leave(state, tape, code)
         else:
-            _attempt(state, kind == event.DELIVERED)
-        if state.rolling and _stretch_ends(state, tape, kind == event.POLL):
+            _attempt(state, code == event.DELIVERED)
+        if state.rolling and _stretch_ends(state, tape, code >= event.UNNUMBERED):
             return row + 1
     return -1
 
 
 @hot_kernel
-def lose_track(state: Record) -> None:
+def end_stretch(states: Records, totals: Floats) -> tuple[int, float, bool, int]:
+    """Move the sums and the link's counts to `totals`, and start afresh.
+
+    Gives the tape's length and time, whether it was spliced, and the node's backlog.
+    """
+    state: Record = states[0]
+    backlog = state.queued if state.phase >= CALLING else 0
+    ended = state.tape_length, state.tape_time, state.spliced, backlog
+    if state.sums[0, BUFFERED]:
+        rate = (state.sums[0, EXPIRED] + state.sums[0, MOVED]) / state.sums[0, BUFFERED]
+        weight = max(state.sums[0, OFFERED] / max(state.arrivals, 1), _FRESH)
+        state.leave_rate += weight * (rate - state.leave_rate)
+    for column in range(SUM_COUNT):
+        totals[column], state.sums[0, column], state.sums[1, column] = state.sums[0, column], 0.0, 0.0
+    for cell in range(LINK_CELLS):
+        place = cell // 4, cell // 2 % 2, cell % 2
+        totals[SUM_COUNT + cell], state.link[place] = state.link[place], 0.0
+    taping.clear(state)
+    state.timer_entry, state.wanted_polls = -1, 1
+    return ended
+
+
+@hot_kernel
+def lose_track(states: Records) -> None:
+    _lose_track(states[0])
+
+
+@step
+def _lose_track(state: Record) -> None:
     taping.pause(state)
     state.on_trial = True
     state.seen_tx, state.extra = False, 0.0
     state.phase, state.queued = IDLE, 0
     state.last_tx = -np.inf
-    state.sums[1, :] = 0.0
+    for column in range(SUM_COUNT):
+        state.sums[1, column] = 0.0
 
 
 @step
@@ -89,7 +126,7 @@ def _pass_time(state: Record, time: float) -> None:
     if state.queued and seconds > max(state.w, state.former_w) + 2 * state.airtime + longest:
         # If polls really have become rare, this soon lets them through.
         state.longest_wait = max(2 * state.longest_wait, _TIMER_SLACK)
-        lose_track(state)
+        _lose_track(state)
     _count(state, BUFFERED, state.queued * seconds)
     if state.extra:
         gone = -np.expm1(-state.leave_rate * seconds)
@@ -127,12 +164,12 @@ def _call(state: Record, tape: Records) -> None:
     if state.phase != WAITING:
         # Some firmware also marks a repeated call. Any other means that our count is wrong.
         if not state.on_trial and (state.phase == IDLE or state.arrived_since_tx):
-            lose_track(state)
+            _lose_track(state)
         return
     timer = state.clock - state.timer_start
     if state.on_trial:
         if not state.seen_tx and abs(timer - state.w) > _TIMER_SLACK * (1 + state.w):
-            lose_track(state)
+            _lose_track(state)
             return
         _end_trial(state, True)
     elif state.w_changed and state.timer_entry >= 0:
@@ -175,7 +212,7 @@ def _stop_calling(state: Record, tape: Records) -> bool:
 @step
 def _attempt(state: Record, delivered: bool) -> None:
     if state.on_trial or state.queued == 0:
-        lose_track(state)
+        _lose_track(state)
         state.seen_tx, state.last_ok = True, delivered
         return
     state.link[int(state.attempts == 0), int(state.last_ok), int(delivered)] += 1
@@ -206,11 +243,11 @@ def _overflow(state: Record) -> None:
 
 
 @step
-def _leave(state: Record, tape: Records, kind: int) -> None:
+def _leave(state: Record, tape: Records, code: float) -> None:
     if state.queued == 0:
-        lose_track(state)
+        _lose_track(state)
         return
-    _count(state, EXPIRED if kind == event.EXPIRED else MOVED, 1.0)
+    _count(state, EXPIRED if code == event.EXPIRED else MOVED, 1.0)
     if state.queued == 1 and _stop_calling(state, tape):
         taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
     _remove_one(state)

@@ -13,6 +13,7 @@ _BORROWED_ATTEMPTS = 8
 _LOWEST_CHANCE = 0.01
 # Standard errors by which a stretch must differ for the past to be dropped; bursts widen the real ones.
 _SURPRISE = 10
+_PERFECT = np.ones((2, 2))
 
 
 class LinkFit:
@@ -21,10 +22,16 @@ class LinkFit:
     def __init__(self) -> None:
         self._counts = np.zeros((2, 2, 2))
 
+    @property
+    def is_perfect(self) -> bool:
+        return not _outcomes(self._counts)[0]
+
     def add(self, counts: Floats) -> None:
-        attempts = counts.sum()
-        self._counts *= 0.0 if self._has_changed(counts) else exp(-attempts / _MEMORY_ATTEMPTS)
-        self._counts += counts
+        failures, successes = _outcomes(counts)
+        keep = (
+            0.0 if self._has_changed(failures, successes) else exp(-(failures + successes) / _MEMORY_ATTEMPTS)
+        )
+        self._counts = keep * self._counts + counts
 
     def summary(self, open_counts: Floats) -> tuple[float | None, float | None]:
         """The reception ratio, and β = P(success | success) − P(success | failure), where known."""
@@ -39,22 +46,31 @@ class LinkFit:
 
         A burst may or may not outlast the pause between two visits, so first attempts count apart.
         """
-        counts = self._counts
-        if not counts[:, :, 0].any():
-            return np.ones((2, 2))
-        overall = counts[:, :, 1].sum() / counts.sum()
-        by_previous = _blend(counts.sum(axis=0), overall)
-        return _blend(counts, by_previous).clip(_LOWEST_CHANCE, 1.0)
+        failures, successes = _outcomes(self._counts)
+        if not failures:
+            return _PERFECT
+        chances, overall = np.empty((2, 2)), successes / (failures + successes)
+        for previous, (later, first) in enumerate(zip(*self._counts.tolist(), strict=True)):
+            either = _blend(later[0] + first[0], later[1] + first[1], overall)
+            chances[0, previous] = max(_blend(later[0], later[1], either), _LOWEST_CHANCE)
+            chances[1, previous] = max(_blend(first[0], first[1], either), _LOWEST_CHANCE)
+        return chances
 
-    def _has_changed(self, counts: Floats) -> bool:
-        past, attempts = self._counts.sum(), counts.sum()
+    def _has_changed(self, failures: float, successes: float) -> bool:
+        past_failures, past_successes = _outcomes(self._counts)
+        past, attempts = past_failures + past_successes, failures + successes
         if not past or not attempts:
             return False
-        expected = attempts * self._counts[:, :, 1].sum() / past
+        expected = attempts * past_successes / past
         variance = expected * (1 - expected / attempts) * (1 + attempts / past) + 1
-        return bool((counts[:, :, 1].sum() - expected) ** 2 > _SURPRISE**2 * variance)
+        return (successes - expected) ** 2 > _SURPRISE**2 * variance
 
 
-def _blend(counts: Floats, prior: Floats | float) -> Floats:
-    successes: Floats = counts[..., 1] + _BORROWED_ATTEMPTS * prior
-    return np.asarray(successes / (counts.sum(axis=-1) + _BORROWED_ATTEMPTS))
+def _outcomes(counts: Floats) -> tuple[float, float]:
+    """Failures and successes in all."""
+    cells = counts.ravel().tolist()
+    return sum(cells[::2]), sum(cells[1::2])
+
+
+def _blend(failures: float, successes: float, prior: float) -> float:
+    return (successes + _BORROWED_ATTEMPTS * prior) / (failures + successes + _BORROWED_ATTEMPTS)

@@ -1,7 +1,7 @@
 """What has been learned, as plain data. A class lists in `REMEMBERED` the attributes that hold it.
 
 Their names, less any leading underscore, are keys in state files and recorded logs: to rename one,
-migrate the old key. A key that is absent keeps its initial value, so attributes may be added freely.
+read the old key in a `migrate` method. An absent key keeps its initial value, so attributes may be added.
 """
 
 from typing import Any
@@ -22,6 +22,8 @@ def recall(thing: Any, memory: Memory) -> None:
                 recall(present, memory[key])
             else:
                 setattr(thing, name, revived(memory[key]))
+    if hasattr(thing, "migrate"):
+        thing.migrate(memory)
 
 
 def plain(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """How a node's receiver polls: how often, and whether on a grid or without memory."""
 
-from math import e, exp, inf, sqrt
+from math import e, exp, inf, log, sqrt
 
 import numpy as np
 
@@ -67,21 +67,22 @@ class PollFit:
         gaps = gaps[gaps >= SHORTEST_INTERVAL / 10]
         if len(gaps):
             gaps = gaps[gaps <= _CLOCK_JUMP * _quantile(gaps, 0.75)]
-        self._add_moments(True, len(gaps), gaps.sum(), float(gaps @ gaps))
+        self._add_moments(True, len(gaps), float(gaps.sum()), float(gaps.dot(gaps)))
         self._gaps = _latest(self._gaps, gaps)
         if len(gaps):
             self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
 
     def add_caught(self, gaps: Floats, waits: Floats, seconds_calling: float, arrivals: Floats) -> None:
         """Learn from the gaps between caught polls, and from how long each call waited."""
-        self._add_moments(False, len(waits), seconds_calling, float(waits @ waits))
+        self._add_moments(False, len(waits), seconds_calling, float(waits.dot(waits)))
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
             # No call outlasts a period. And periodic traffic puts even memoryless polls near a
             # grid, though only to within a wait: a true grid is sharper than that.
             longest_wait, had_period = _quantile(self._waits, 0.75), self.period
-            self._find_period(shortest=0.9 * longest_wait, chance_width=e * self._waits.mean())
+            mean_wait = sum(self._waits.tolist()) / len(self._waits)
+            self._find_period(shortest=0.9 * longest_wait, chance_width=e * mean_wait)
             is_new = self.period and not (had_period or self._set_period)
             self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
             if self._hides_period:
@@ -99,7 +100,7 @@ class PollFit:
             self.period = self._set_period
             return
         shortest = max(shortest, SHORTEST_INTERVAL)
-        self.period = find_period(np.sort(self._gaps), self.period or 0.0, shortest, chance_width) or None
+        self.period = find_period(_sorted(self._gaps), self.period or 0.0, shortest, chance_width) or None
 
     def _add_moments(self, complete: bool, count: int, seconds: float, squares: float) -> None:
         keep = exp(-count / _MEMORY_POLLS)
@@ -108,22 +109,29 @@ class PollFit:
         elif self._rate_has_changed(count, seconds):
             keep = 0.0
         self._count = keep * self._count + count
-        self._seconds = keep * self._seconds + float(seconds)
+        self._seconds = keep * self._seconds + seconds
         self._squares = keep * self._squares + squares
 
     def _rate_has_changed(self, count: int, seconds: float) -> bool:
         if min(count, self._count) < 4 or not seconds or not self._seconds:
             return False
-        shift = np.log(seconds / count * self._count / self._seconds)
-        return bool(abs(shift) > _SURPRISE * sqrt(1 / count + 1 / self._count))
+        shift = log(seconds / count * self._count / self._seconds)
+        return abs(shift) > _SURPRISE * sqrt(1 / count + 1 / self._count)
 
 
 def _latest(old: Floats, new: Floats) -> Floats:
     """With the extremes of `new`: one odd gap may be all that shows the true period."""
     if len(new) > _RECENT:
         return np.concatenate(((new.min(), new.max()), new[2 - _RECENT :]))
-    return np.concatenate((old, new))[-_RECENT:]
+    return np.concatenate((old[max(len(old) + len(new) - _RECENT, 0) :], new))
 
 
 def _quantile(values: Floats, share: float) -> float:
-    return float(np.sort(values)[int(share * len(values))])
+    return _sorted(values).item(int(share * len(values)))
+
+
+def _sorted(values: Floats) -> Floats:
+    """Twice as quick as np.sort on so few."""
+    values = values.copy()
+    values.sort()
+    return values

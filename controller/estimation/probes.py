@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.estimation import shadow as rules
 from controller.estimation.arrays import Floats, Record, Records
+from controller.estimation.stretch import Arrivals
 from controller.estimation.world import World
 from controller.node_settings import NodeSettings
 from firmware_sim.jit import hot_kernel, step
@@ -46,25 +47,29 @@ class Probed(NamedTuple):
 class Probes:
     def __init__(self, settings: NodeSettings, capacity: int) -> None:
         self.capacity = capacity
-        self._shadows, self._slots = rules.new_shadows(np.full(_FIXED + _PHANTOMS, capacity))
+        self._shadows = rules.new_shadows(_FIXED + _PHANTOMS, capacity)
+        self._slots = rules.new_slots(len(self._shadows) * capacity)
         self._states = np.zeros(1, _STATE)
         self._states["alpha"], self._states["rejection_cost"] = settings.alpha, settings.rejection_cost
         self._shadows["theta"][UNBATCHED] = settings.theta_max
         self._states["timer_end"] = np.inf
 
-    def run(self, world: World, w: Floats, theta: Floats, w_step: float, interval: float) -> Probed:
-        """`w` and `theta` are what the node held at each arrival."""
+    def run(self, world: World, arrivals: Arrivals, w_step: float, interval: float) -> Probed:
+        """`interval` is that of memoryless polls. Under others it is 0, and no phantom starts."""
         costs = np.zeros(UNBATCHED + 3)
-        self._states["interval"] = interval
-        _run(self._states, self._shadows, self._slots, world, w, theta, w_step, costs)
-        state = self._states[0]
-        return Probed(
-            costs[:UNBATCHED].tolist(),
-            costs[UNBATCHED:].tolist(),
-            float(state["timers"]),
-            float(state["settled"]),
-            int(state["cut"]),
+        timers, settled, cut = _run(
+            self._states,
+            self._shadows,
+            self._slots,
+            world,
+            arrivals.w,
+            arrivals.theta,
+            w_step,
+            interval,
+            costs,
         )
+        listed = costs.tolist()
+        return Probed(listed[:UNBATCHED], listed[UNBATCHED:], timers, settled, int(cut))
 
     def align(self, queued: int) -> None:
         """Give the twin this many messages, and every other probe the same more or fewer."""
@@ -88,17 +93,21 @@ def _run(
     w: Floats,
     theta: Floats,
     w_step: float,
+    interval: float,
     costs: Floats,
-) -> None:
+) -> tuple[float, float, float]:
     state: Record = states[0]
     twin: Record = shadows[TWIN]
-    state.timers = state.settled = state.cut = 0.0
+    state.interval, state.timers, state.settled, state.cut = interval, 0.0, 0.0, 0.0
     for shadow in shadows:
         rules.begin_stretch(shadow)
     _add_costs(state, costs, shadows, -1.0)
-    for message, time in enumerate(world.arrivals):
+    for message in range(len(w) + 1):
+        time = world.arrivals[message] if message < len(w) else world.polls.end
         _advance_all(state, shadows, slots, world, time)
-        if twin.queued == 0:
+        if message == len(w):
+            break
+        if twin.queued == 0 and interval:
             state.timer_end = time + w[message]
         for index in range(len(shadows)):
             if index < _FIXED or state.weight[index - _FIXED]:
@@ -107,8 +116,8 @@ def _run(
                     probe.w = max(w[message] + w_step * ((index == HIGHER_W) - (index == LOWER_W)), 0.0)
                     probe.theta = max(theta[message] + (index == HIGHER_THETA) - (index == LOWER_THETA), 1)
                 rules.offer(probe, slots, world, message)
-    _advance_all(state, shadows, slots, world, world.polls.end)
     _add_costs(state, costs, shadows, 1.0)
+    return state.timers, state.settled, state.cut
 
 
 @step

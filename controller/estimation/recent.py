@@ -1,11 +1,12 @@
 """The real node's cost and slopes over recent traffic, at the parameters that it holds."""
 
 from math import exp
+from operator import add
 
 import numpy as np
 
 from controller.estimation.history import MEMORY_MESSAGES
-from controller.estimation.ledger import Books
+from controller.estimation.stretch import Books
 from firmware_sim.wire import Params
 
 # What a change of a whole poll interval, or of all of θ, leaves of the past: enough to show a figure.
@@ -24,11 +25,11 @@ class Recent:
         return self._slope_total / self._slope_messages if self._slope_messages else None
 
     def books(self, still_open: Books) -> Books:
-        return Books._make((self._books + still_open).tolist())
+        return Books._make(map(add, self._books.tolist(), still_open))
 
     def add(self, books: Books, slope_total: float, slope_messages: int) -> None:
         keep = exp(-books.offered / MEMORY_MESSAGES)
-        self._books = keep * self._books + books
+        self._books = keep * self._books + np.array(books)
         self._slope_total = keep * self._slope_total + slope_total
         self._slope_messages = keep * self._slope_messages + slope_messages
 

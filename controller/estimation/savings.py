@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.estimation.ledger import Books
+from controller.estimation.stretch import Books
 
 
 @dataclass(slots=True)

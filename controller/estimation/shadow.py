@@ -11,13 +11,13 @@ from controller.estimation.schedule import next_poll
 from controller.estimation.world import World, gets_through
 from firmware_sim.jit import step
 
-TOTALS = ("buffered", "calling", "lost", "catches", "delivered", "late")
+_TOTALS = ("buffered", "calling", "lost", "late", "catches")
 _ARRIVED, _LEAVES_AT, _EXPIRES = range(3)
 _UNKNOWN = -1.0
 
 SHADOW = np.dtype(
     [
-        *[(name, "f8") for name in (*TOTALS, "w", "clock", "call_at", "poll", "attempt_end", "next_leave")],
+        *[(name, "f8") for name in (*_TOTALS, "w", "clock", "call_at", "poll", "attempt_end", "next_leave")],
         *[(name, "i4") for name in ("theta", "queued", "base", "capacity", "head")],
         *[(name, "i4") for name in ("attempts", "sent", "failures")],
         ("last_ok", "?"),
@@ -26,12 +26,16 @@ SHADOW = np.dtype(
 )
 
 
-def new_shadows(capacities: Floats) -> tuple[Records, Floats]:
-    shadows = np.zeros(len(capacities), SHADOW)
-    shadows["capacity"], shadows["base"] = capacities, np.cumsum(capacities) - capacities
+def new_shadows(count: int, capacity: int) -> Records:
+    shadows = np.zeros(count, SHADOW)
+    shadows["capacity"], shadows["base"] = capacity, capacity * np.arange(count)
     shadows["call_at"] = shadows["attempt_end"] = shadows["next_leave"] = np.inf
     shadows["last_ok"] = True
-    return shadows, np.zeros((int(capacities.sum()), 3))
+    return shadows
+
+
+def new_slots(count: int) -> Floats:
+    return np.zeros((count, 3))
 
 
 @step
@@ -129,7 +133,6 @@ def _end_attempt(shadow: Record, slots: Floats, world: World) -> None:
             shadow.head = _slot(shadow, 1) - shadow.base
         shadow.queued -= 1
         shadow.sent += 1
-        shadow.delivered += 1
     over = shadow.failures > world.retries or 0 < world.per_poll <= shadow.sent
     if shadow.next_leave <= shadow.clock:
         _drop_overdue(shadow, slots)

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from controller.estimation import probes, tape
-from controller.estimation.ledger import Books, Stretch
+from controller.estimation import probes
 from controller.estimation.poll_fit import PollFit
+from controller.estimation.stretch import Books, Stretch
 from controller.estimation.world import World
 from controller.node_settings import NodeSettings
 from firmware_sim.wire import Params
@@ -44,16 +44,16 @@ def ipa_total(books: Books, rejection_cost: float) -> float:
 def take_sample(
     stretch: Stretch, steady: bool, world: World, polls: PollFit, near: probes.Probes, settings: NodeSettings
 ) -> Sample:
-    arrivals = stretch.entries[stretch.entries["kind"] == tape.ARRIVAL]
-    step = polls.interval * (_PERIODIC_STEP if polls.period else _SMOOTH_STEP)
-    probed = near.run(world, arrivals["value"].copy(), arrivals["theta"].astype(float), step, polls.interval)
+    interval, memoryless = polls.interval, polls.memoryless
+    step = interval * (_PERIODIC_STEP if polls.period else _SMOOTH_STEP)
+    probed = near.run(world, stretch.arrivals, step, interval if memoryless else 0.0)
     twin, lower_w, higher_w, lower_theta, higher_theta = probed.costs
-    if polls.memoryless:
-        slope_w = -settings.alpha * probed.timers - probed.phantom_cost / polls.interval
+    if memoryless:
+        slope_w = -settings.alpha * probed.timers - probed.phantom_cost / interval
     else:
         slope_w = (higher_w - lower_w) / (step + min(step, stretch.held.w))
     return Sample(
-        messages=len(arrivals),
+        messages=len(world.arrivals),
         held=stretch.held,
         lasting=steady,
         slope_w=slope_w,

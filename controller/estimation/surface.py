@@ -4,23 +4,25 @@ from math import exp
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from controller.estimation import backlog
+from controller.estimation import backlog, bank
 from controller.estimation.arrays import Floats
-from controller.estimation.bank import Bank, ScalarBank, Tally
 from controller.estimation.grid import Grid
 from controller.estimation.history import MEMORY_MESSAGES, History
 from controller.estimation.poll_fit import PollFit
+from controller.estimation.scalar_bank import ScalarBank
 from controller.estimation.vector_bank import VectorBank
 from controller.estimation.world import World
 from controller.node_settings import NodeSettings
+from firmware_sim.jit import hot_kernel
 
 # The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
 _MODEL_MESSAGES = 100
 
 
 class Split(NamedTuple):
-    """Per offered message, for one shadow or for each."""
+    """Per offered message, for each shadow, in the order of a tally's first rows."""
 
     delay: Floats
     radio: Floats
@@ -41,18 +43,18 @@ class Surface:
     REMEMBERED = ("history", "messages", "_totals", "_seconds")
 
     def __init__(self, settings: NodeSettings, grid: Grid, list_up_to: int) -> None:
-        w, theta = grid.shadows
+        w, theta, shadows = grid.w, grid.theta, len(grid.w) * len(grid.theta)
         self.grid = grid
-        self.history = History(len(w))
+        self.history = History(shadows)
         self.messages = 0.0
         """How many the split rests on."""
         self.lists_messages = list_up_to > 0
         self._settings = settings
-        self._bank: Bank = (
+        self._bank: bank.Bank = (
             ScalarBank(w, theta, list_up_to) if list_up_to or settings.airtime else VectorBank(w, theta)
         )
-        self._owed = np.zeros(len(w), np.float32)
-        self._totals = np.zeros((len(Split._fields), len(w)), np.float32)
+        self._owed = np.zeros(shadows, np.float32)
+        self._totals = np.zeros((len(Split._fields), shadows), np.float32)
         self._seconds = 0.0
 
     @property
@@ -71,13 +73,14 @@ class Surface:
         return total / max(self.messages, 1.0)
 
     def run(self, world: World, polls: PollFit) -> None:
-        tally = self._bank.run(world)
-        keep = exp(-len(world.arrivals) / MEMORY_MESSAGES)
-        self._totals *= keep
-        self._totals += (tally.buffered, tally.calling, tally.lost, tally.late)
-        self.messages = keep * self.messages + len(world.arrivals)
+        settings, messages = self._settings, len(world.arrivals)
+        keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(len(self._owed))
+        prices = float(settings.alpha), float(settings.rejection_cost), settings.per_poll
+        calls = polls.memoryless, polls.mean_wait, polls.interval
+        _book(self._bank.run(world), keep, self._totals, self._owed, costs, *prices, *calls)
+        self.messages = keep * self.messages + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
-        self.history.add(self._steadied_costs(tally, polls), len(world.arrivals))
+        self.history.add(costs, messages)
 
     def forget_before_change(self, shadow: int) -> bool:
         changed = self.history.forget_before_change((shadow, self.grid.unbatched))
@@ -88,31 +91,47 @@ class Surface:
         return changed
 
     def compare(self, shadow: int, polls: PollFit) -> Comparison:
-        cost, gains, errors = self.history.compare(shadow)
-        settings, interval = self._settings, polls.interval
+        cost, gains, variances = self.history.compare(shadow)
+        settings, interval, messages = self._settings, polls.interval, self.history.messages
         if polls.memoryless:
             # Calls were counted at their mean length, which is itself only estimated.
-            radio = self._totals[1] * (settings.alpha * polls.interval_error / self.messages)
-            errors = np.hypot(errors, radio - radio[shadow])
+            radio = self._totals[bank.CALLING].astype(float)
+            variances += (
+                (radio - radio[shadow]) * (settings.alpha * polls.interval_error / self.messages)
+            ) ** 2
         else:
             # A shadow may have been lucky so far never to just miss a poll. Allow for one such miss.
-            errors = np.hypot(errors, settings.alpha * interval / self.history.messages)
+            variances += (settings.alpha * interval / messages) ** 2
         if settings.per_poll and not self.lists_messages:
             rate, capacity = self.messages / self._seconds, settings.per_poll / interval
             excess = backlog.cost_of_overfilling(self.grid.theta, rate, capacity, settings.rejection_cost)
-            excess = np.repeat(excess, len(self.grid.w)) * _MODEL_MESSAGES / self.history.messages
+            excess = (excess * (_MODEL_MESSAGES / messages)).repeat(len(self.grid.w))
             gains += excess[shadow] - excess
-        return Comparison(cost, gains, errors)
+        return Comparison(cost, gains, np.sqrt(variances))
 
-    def _steadied_costs(self, tally: Tally, polls: PollFit) -> Floats:
-        """The stretch's costs, with the same mean as those paid but less noise."""
-        settings = self._settings
+
+@hot_kernel
+def _book(
+    tally: Floats,
+    keep: float,
+    totals: NDArray[np.float32],
+    owed: NDArray[np.float32],
+    costs: Floats,
+    alpha: float,
+    rejection_cost: float,
+    per_poll: int,
+    memoryless: bool,
+    mean_wait: float,
+    interval: float,
+) -> None:
+    """Add the tally to `totals`, and fill in `costs`: the same mean as those paid, but less noise."""
+    for row in range(len(totals)):
+        for shadow in range(len(costs)):
+            totals[row, shadow] = keep * totals[row, shadow] + tally[row, shadow]
+    for shadow in range(len(costs)):
         # A memoryless receiver makes every call wait the same on average; how long each took is pure luck.
-        calling = tally.catches * polls.mean_wait if polls.memoryless else tally.calling
-        owed = backlog.cost_of_emptying(
-            tally.queued, tally.timer_left, settings.alpha, settings.per_poll, polls.mean_wait, polls.interval
-        )
-        costs = tally.buffered + settings.alpha * calling + settings.rejection_cost * tally.lost
-        costs += owed - self._owed
-        self._owed[:] = owed
-        return costs
+        calling = tally[bank.CATCHES, shadow] * mean_wait if memoryless else tally[bank.CALLING, shadow]
+        queued, timer_left = tally[bank.QUEUED, shadow], tally[bank.TIMER_LEFT, shadow]
+        owes = backlog.cost_of_emptying(queued, timer_left, alpha, per_poll, mean_wait, interval)
+        paid = tally[bank.BUFFERED, shadow] + alpha * calling + rejection_cost * tally[bank.LOST, shadow]
+        costs[shadow], owed[shadow] = paid + owes - owed[shadow], owes

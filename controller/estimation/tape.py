@@ -7,7 +7,7 @@ no holes: where reports are missing, the last poll before is spliced to the firs
 import numpy as np
 
 from controller.estimation.arrays import Record, Records
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.jit import step
 
 # `value` is the node's W for an ARRIVAL and the poll's number for the next three. A SPLICE gives
 # the last poll a second number. From WATCH to CAUGHT or UNWATCH the node called, so it missed no poll.
@@ -68,7 +68,7 @@ def pause(state: Record) -> None:
     state.tape_arrivals = state.safe_arrivals
 
 
-@hot_kernel
+@step
 def clear(state: Record) -> None:
     state.tape_length = state.tape_arrivals = state.tape_polls = 0
     state.spliced = False

@@ -1,43 +1,65 @@
 """The bank for nodes with no airtime whose messages never leave unsent, on vector instructions.
 
 A visit then takes no time and is the same for all shadows, so each event is one pass without branches.
+A shadow is charged a message's wait up to the stretch's end, and refunded when it is sent.
 """
+
+from typing import Any
 
 import numpy as np
 
-from controller.estimation.arrays import Floats
-from controller.estimation.bank import Tally
+from controller.estimation import bank
+from controller.estimation.arrays import Floats, Record, Records
 from controller.estimation.schedule import next_poll
 from controller.estimation.world import World, gets_through
-from firmware_sim.jit import hot_kernel, step, vector_step
+from firmware_sim.jit import hot_kernel, step
 
-_W, _THETA, _QUEUED, _CALL_AT, _LAST_OK = range(5)
-_BUFFERED, _CALLING, _LOST, _CATCHES = range(4)
-# Stands for infinity, which the vector loops must not meet.
-_NEVER = 1e300
+_AT_REST = np.dtype([("call_at", "f8"), ("queued", "u2"), ("last_ok", "?")])
+# The passes work on one flat array with rows at fixed offsets: only then can the compiler tell that
+# the rows do not overlap. A power of two here would make them fight for the same cache sets.
+_LANES = 1000
+_PER_CACHE_LINE = 8
+_W, _THETA, _QUEUED, _CALL_AT, _LAST_OK, _BUFFERED, _CALLING, _LOST, _CATCHES, _WORK_SIZE = range(
+    0, 10 * _LANES, _LANES
+)
 
 
 class VectorBank:
     def __init__(self, w: Floats, theta: Floats) -> None:
-        self._state = np.array([w, theta, np.zeros(len(w)), np.full(len(w), _NEVER), np.ones(len(w))])
+        self._w, self._theta = w, theta
+        self._resting = np.zeros(len(w) * len(theta), _AT_REST)
+        self._resting["call_at"], self._resting["last_ok"] = np.inf, True
 
-    def run(self, world: World) -> Tally:
-        state = self._state
-        totals = np.zeros((4, state.shape[1]))
-        queued_before = state[_QUEUED].copy()
-        _run(state, totals, world)
-        queued, end = state[_QUEUED].copy(), world.polls.end
-        delivered = len(world.arrivals) - totals[_LOST] + queued_before - queued
-        timer_left = np.where(queued > 0, state[_CALL_AT] - end, 0.0).clip(0)
-        return Tally._make((*totals, delivered, np.zeros_like(queued), queued, timer_left))
+    def run(self, world: World) -> Floats:
+        tally = bank.blank_tally(len(self._resting))
+        _run(self._resting, self._w, self._theta, np.empty(_WORK_SIZE + _PER_CACHE_LINE), world, tally)
+        return tally
 
 
 @hot_kernel
-def _run(state: Floats, totals: Floats, world: World) -> None:
-    """A shadow is charged a message's wait up to the stretch's end, and refunded when it is sent."""
-    polls = world.polls
-    first_call, longest_queue = _charge_carried_over(state, totals, polls.start, polls.end)
-    poll = -np.inf
+def _run(resting: Records, w: Floats, theta: Floats, work: Floats, world: World, tally: Floats) -> None:
+    start, end = world.polls.start, world.polls.end
+    # A vector that straddles two cache lines takes half as long again.
+    work = work[-np.int64(work.ctypes.data // work.itemsize) % _PER_CACHE_LINE :]
+    row = column = 0
+    for first in range(0, len(resting), _LANES):
+        lanes = min(_LANES, len(resting) - first)
+        for lane in range(lanes):
+            work[_W + lane], work[_THETA + lane] = w[column], theta[row]
+            row, column = (row, column + 1) if column + 1 < len(w) else (row + 1, 0)
+            _wake(work, lane, resting[first + lane], start, end)
+        _follow(work, lanes, world)
+        for lane in range(lanes):
+            _rest(work, lane, resting[first + lane], tally, first + lane, end)
+
+
+@step
+def _follow(work: Floats, lanes: int, world: World) -> None:
+    polls, poll = world.polls, -np.inf
+    first_call, longest_queue = np.inf, 0.0
+    for lane in range(lanes):
+        first_call = min(first_call, work[_CALL_AT + lane])
+        longest_queue = max(longest_queue, work[_QUEUED + lane])
     for message in range(len(world.arrivals) + 1):
         time = world.arrivals[message] if message < len(world.arrivals) else polls.end
         while first_call <= time:
@@ -47,12 +69,10 @@ def _run(state: Floats, totals: Floats, world: World) -> None:
                 break
             after_ok = _visit(world, poll, True, longest_queue)
             after_failure = _visit(world, poll, False, longest_queue)
-            first_call, longest_queue = _poll(state, totals, poll, polls.end, after_ok, after_failure)
+            first_call, longest_queue = _poll(work, lanes, poll, polls.end, after_ok, after_failure)
         if message < len(world.arrivals):
-            first_call = min(first_call, _arrive(state, totals, time, polls.end))
+            first_call = _arrive(work, lanes, time, polls.end)
             longest_queue += 1
-    for shadow in range(state.shape[1]):
-        totals[_CALLING, shadow] += max(polls.end - state[_CALL_AT, shadow], 0.0)
 
 
 @step
@@ -73,57 +93,71 @@ def _visit(world: World, poll: float, last_ok: bool, longest_queue: float) -> tu
 
 
 @step
-def _charge_carried_over(state: Floats, totals: Floats, start: float, end: float) -> tuple[float, float]:
-    first_call, longest_queue = _NEVER, 0.0
-    for shadow in range(state.shape[1]):
-        state[_CALL_AT, shadow] = max(state[_CALL_AT, shadow], start)
-        totals[_BUFFERED, shadow] = state[_QUEUED, shadow] * (end - start)
-        first_call = min(first_call, state[_CALL_AT, shadow])
-        longest_queue = max(longest_queue, state[_QUEUED, shadow])
-    return first_call, longest_queue
+def _arrive(work: Floats, lanes: int, now: float, end: float) -> float:
+    first_call = _rank(np.inf)
+    for lane in range(lanes):
+        kept = 1.0 if work[_QUEUED + lane] < work[_THETA + lane] else 0.0
+        call = min(work[_CALL_AT + lane], now + work[_W + lane])
+        work[_CALL_AT + lane] = call
+        work[_QUEUED + lane] += kept
+        work[_BUFFERED + lane] += kept * (end - now)
+        work[_LOST + lane] += 1.0 - kept
+        first_call = min(first_call, _rank(call))
+    return _unrank(first_call)
 
 
-@vector_step
-def _arrive(state: Floats, totals: Floats, now: float, end: float) -> float:
-    w, theta, queued, call_at = state[_W], state[_THETA], state[_QUEUED], state[_CALL_AT]
-    buffered, lost = totals[_BUFFERED], totals[_LOST]
-    first_call = _NEVER
-    for shadow in range(len(w)):
-        kept = 1.0 if queued[shadow] < theta[shadow] else 0.0
-        call = min(call_at[shadow], now + w[shadow])
-        call_at[shadow] = call
-        queued[shadow] += kept
-        buffered[shadow] += kept * (end - now)
-        lost[shadow] += 1.0 - kept
-        first_call = min(first_call, call)
-    return first_call
-
-
-@vector_step
+@step
 def _poll(
-    state: Floats,
-    totals: Floats,
+    work: Floats,
+    lanes: int,
     now: float,
     end: float,
     after_ok: tuple[float, float],
     after_failure: tuple[float, float],
 ) -> tuple[float, float]:
-    queued, call_at, last_ok = state[_QUEUED], state[_CALL_AT], state[_LAST_OK]
-    buffered, calling, catches = totals[_BUFFERED], totals[_CALLING], totals[_CATCHES]
-    first_call, longest_queue = _NEVER, 0.0
-    for shadow in range(len(queued)):
-        call, was_ok = call_at[shadow], last_ok[shadow]
+    first_call, longest_queue = _rank(np.inf), 0
+    for lane in range(lanes):
+        call, was_ok, queued = work[_CALL_AT + lane], work[_LAST_OK + lane], work[_QUEUED + lane]
         caught = 1.0 if call <= now else 0.0
         room = after_ok[0] if was_ok else after_failure[0]
         ends_ok = after_ok[1] if was_ok else after_failure[1]
-        sent = caught * min(queued[shadow], room)
-        left = queued[shadow] - sent
-        calling[shadow] += max(now - call, 0.0)
-        catches[shadow] += caught
-        buffered[shadow] -= sent * (end - now)
-        queued[shadow] = left
-        last_ok[shadow] = was_ok + caught * ((ends_ok if left else 1.0) - was_ok)
-        call = max(call, now) if left else _NEVER
-        call_at[shadow] = call
-        first_call, longest_queue = min(first_call, call), max(longest_queue, left)
-    return first_call, longest_queue
+        sent = caught * min(room, queued)
+        left = queued - sent
+        work[_CALLING + lane] += max(now - call, 0.0)
+        work[_CATCHES + lane] += caught
+        work[_BUFFERED + lane] -= sent * (end - now)
+        work[_QUEUED + lane] = left
+        work[_LAST_OK + lane] = was_ok + caught * ((ends_ok if left else 1.0) - was_ok)
+        call = max(call, now) if left else np.inf
+        work[_CALL_AT + lane] = call
+        first_call, longest_queue = min(first_call, _rank(call)), max(longest_queue, _rank(left))
+    return _unrank(first_call), _unrank(longest_queue)
+
+
+@step
+def _rank(value: float) -> Any:
+    """From 0 up, floats sort as their bits do. Only the least of integers is found in vectors."""
+    return np.float64(value).view(np.int64)
+
+
+@step
+def _unrank(rank: Any) -> float:
+    return float(np.int64(rank).view(np.float64))
+
+
+@step
+def _wake(work: Floats, lane: int, rest: Record, start: float, end: float) -> None:
+    work[_QUEUED + lane], work[_LAST_OK + lane] = rest.queued, rest.last_ok
+    work[_CALL_AT + lane], work[_BUFFERED + lane] = max(rest.call_at, start), rest.queued * (end - start)
+    work[_CALLING + lane] = work[_LOST + lane] = work[_CATCHES + lane] = 0.0
+
+
+@step
+def _rest(work: Floats, lane: int, rest: Record, tally: Floats, index: int, end: float) -> None:
+    call, queued = work[_CALL_AT + lane], work[_QUEUED + lane]
+    rest.call_at, rest.queued, rest.last_ok = call, queued, work[_LAST_OK + lane] > 0
+    tally[bank.BUFFERED, index] = work[_BUFFERED + lane]
+    tally[bank.CALLING, index] = work[_CALLING + lane] + max(end - call, 0.0)
+    tally[bank.LOST, index], tally[bank.LATE, index] = work[_LOST + lane], 0.0
+    tally[bank.CATCHES, index], tally[bank.QUEUED, index] = work[_CATCHES + lane], queued
+    tally[bank.TIMER_LEFT, index] = max(call - end, 0.0) if queued else 0.0

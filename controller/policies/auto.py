@@ -80,11 +80,13 @@ class AutoPolicy:
                 if strain.min() < _NEARER * strain[self._shadow]:
                     return self._move(grid, comparison, allowed, "nothing meets the limits; this is nearest")
                 return None
-        rows, messages = surface.history.rows, surface.history.messages
+        rows = surface.history.rows
         better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows), _LEAST_GAIN)
-        convincing = _gains_clearly(comparison, widened(_FIRST_SCORE, rows), _LEAST_FIRST_GAIN)
-        if (better & (self._has_moved | convincing)).any():
-            return self._move(grid, comparison, better, f"over {messages:,.0f} messages")
+        if np.count_nonzero(better) and (
+            self._has_moved
+            or (better & _gains_clearly(comparison, widened(_FIRST_SCORE, rows), _LEAST_FIRST_GAIN)).any()
+        ):
+            return self._move(grid, comparison, better, f"over {surface.history.messages:,.0f} messages")
         return self._refiner.advise(w, theta, sample.w_step, comparison.cost, grid, self._shadow, allowed)
 
     def _move(self, grid: Grid, comparison: Comparison, among: Flags, why: str) -> Advice:

@@ -15,9 +15,8 @@ _CLUMP = 4.0
 
 def within_bounds(grid: Grid, settings: NodeSettings, largest_theta: int) -> Flags:
     pin = settings.pin
-    w = np.ones(len(grid.w), bool) if pin.w is None else grid.w == pin.w
     theta = grid.theta <= largest_theta if pin.theta is None else grid.theta == pin.theta
-    return np.outer(theta, w).ravel()
+    return theta.repeat(len(grid.w)) if pin.w is None else np.outer(theta, grid.w == pin.w).ravel()
 
 
 def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
