@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.traffic import Times
+from firmware_sim.jit import hot_kernel
 
 _POLLS_PER_BLOCK = 4096
 
@@ -29,7 +31,7 @@ class PoissonPolls:
     interval: float
 
     def block(self, rng: np.random.Generator, count: int) -> Times:
-        return count * np.sort(rng.random(rng.poisson(count)))
+        return count * _sorted_uniform(rng, rng.poisson(count))
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class ErlangPolls:
     stages: int
 
     def block(self, rng: np.random.Generator, count: int) -> Times:
-        events = count * np.sort(rng.random(rng.poisson(count * self.stages)))
+        events = count * _sorted_uniform(rng, rng.poisson(count * self.stages))
         return events[rng.integers(self.stages) :: self.stages]
 
 
@@ -94,3 +96,26 @@ class PollTimes:
     def _block(self, index: int) -> Times:
         offsets = self._polling.block(np.random.default_rng([self._seed, index]), _POLLS_PER_BLOCK)
         return self._start + (index * _POLLS_PER_BLOCK + offsets) * self._polling.interval
+
+
+def _sorted_uniform(rng: np.random.Generator, count: int) -> Times:
+    ascending = np.empty(count)
+    _bucket_sort(rng.random(count), np.zeros(count + 1, np.int64), ascending)
+    return ascending
+
+
+@hot_kernel
+def _bucket_sort(shares: Times, starts: NDArray[np.int64], ascending: Times) -> None:
+    """Evenly spread values sort in linear time, several times sooner than with np.sort."""
+    count = len(shares)
+    for share in shares:
+        starts[int(share * count) + 1] += 1
+    for bucket in range(count):
+        starts[bucket + 1] += starts[bucket]
+    for share in shares:
+        ascending[starts[int(share * count)]] = share
+        starts[int(share * count)] += 1
+    for place in range(1, count):
+        while place and ascending[place - 1] > ascending[place]:
+            ascending[place - 1], ascending[place] = ascending[place], ascending[place - 1]
+            place -= 1

@@ -24,7 +24,7 @@ class Poisson:
     def blocks(self, rng: np.random.Generator) -> Iterator[Times]:
         now = 0.0
         while self.rate > 0:
-            block = now + np.cumsum(rng.exponential(1 / self.rate, _BLOCK))
+            block = now + rng.exponential(1 / self.rate, _BLOCK).cumsum()
             now = block[-1]
             yield block
 

@@ -76,3 +76,10 @@ def test_a_seed_fixes_every_report():
     assert (
         record(spec, 200, seed=1).lines == record(spec, 200, seed=1).lines != record(spec, 200, seed=2).lines
     )
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 4096])
+def test_random_polls_are_numpys_draws_in_order(count):
+    rng = np.random.default_rng(count)
+    expected = count * np.sort(rng.random(rng.poisson(count)))
+    assert PoissonPolls(1.0).block(np.random.default_rng(count), count).tolist() == expected.tolist()

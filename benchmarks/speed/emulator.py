@@ -24,9 +24,19 @@ _Process = Generator[simpy.Event, None, None]
 
 def measure() -> list[Figure]:
     assert isclose(_our_cost(), _SimpyNode().cost(), rel_tol=0.02)
-    ours, theirs = cpu_seconds(_our_cost, lambda: _SimpyNode().cost())
-    detail = f"{_MESSAGES / ours / 1e6:.0f} and {_MESSAGES / theirs / 1e6:.2f} million messages a second"
-    return [Figure("Emulator with fixed values: faster than SimPy", theirs / ours, "×", detail, at_least=50)]
+    drawn = FixedNode(_NODE, _MESSAGES, seed=1)
+    *ours, theirs = cpu_seconds(_our_cost, lambda: drawn.outcome(_W, _THETA), lambda: _SimpyNode().cost())
+    first, again, simpy_rate = (f"{_MESSAGES / seconds / 1e6:.2g}" for seconds in (*ours, theirs))
+    return [
+        Figure(
+            "Emulator with fixed values: faster than SimPy",
+            theirs / ours[0],
+            "×",
+            f"{first} and {simpy_rate} million messages a second",
+            at_least=50,
+        ),
+        Figure("The same, for further values on the same events", theirs / ours[1], "×", f"{again} million"),
+    ]
 
 
 def _our_cost() -> float:

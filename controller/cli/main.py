@@ -11,6 +11,7 @@ import typer
 
 from controller.cli import trace_commands
 from controller.cli.flags import AsJson, Config, Plot
+from controller.cli.footprint import forgo_linear_algebra
 from controller.errors import UserError
 
 app = typer.Typer(
@@ -61,6 +62,7 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log more.")] = False,
 ) -> None:
     """Run the daemon. With no settings file it uses the broker on 127.0.0.1:1883."""
+    forgo_linear_algebra()
     from controller.cli.run import run_daemon
 
     run_daemon(config, embedded_broker, record, verbose)
@@ -97,6 +99,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run a recorded log through the engine, and show what it would have done."""
+    forgo_linear_algebra()
     from controller.cli.replay import replay_log
 
     replay_log(log, config, site, as_json)

@@ -1,5 +1,6 @@
 """`motetune replay`"""
 
+import functools
 import logging
 from collections import Counter
 from pathlib import Path
@@ -21,6 +22,8 @@ from controller.errors import UserError
 from controller.site_settings import SiteSettings, load_settings
 from controller.text import printable
 from firmware_sim import topics
+
+_TOPICS_KEPT = 20_000
 
 
 def replay_log(log: Path, config: Path | None, site: str | None, as_json: bool) -> None:
@@ -50,12 +53,12 @@ class _Replay:
         self._log = NoticeLog()
 
     def read(self, path: Path) -> None:
-        name = str(path)
+        name, parse_topic = str(path), functools.lru_cache(_TOPICS_KEPT)(topics.parse_topic)
         for line, topic, payload in read_messages(path):
             self._line = line
             if topic is None:
                 self._intake.take_line(name, payload.encode(), addressed=True)
-            elif parsed := topics.parse_topic(topic):
+            elif parsed := parse_topic(topic):
                 # mosquitto_sub prints an empty payload as (null).
                 if parsed.kind != topics.PARAMS and self._is_ours(parsed.site) and payload != "(null)":
                     self._intake.take_message(parsed, payload.encode())

@@ -35,7 +35,7 @@ class Hub:
         self.intake = Intake(Engine(settings.for_node, notify), notify, self)
         self.intake.engine.most_nodes = settings.limits.nodes
         self.keeper = Keeper(store, self._send)
-        self.watch = Watch()
+        self.watch = Watch(store.seconds_run())
         self.of_forgotten = Totals()
         self.inbox = Inbox()
         self.links: dict[str, Link] = {}
@@ -147,9 +147,8 @@ class Hub:
             self._note(journal.Forgotten(receiver, is_receiver=True))
 
     def _restore(self, store: Store) -> None:
-        stored = store.read()
-        self.watch.restore([(standing, heard_at) for standing, heard_at, _ in stored])
-        for standing, _, learned in stored:
+        for standing, heard_at, learned in store.read():
+            self.watch.restore(standing, heard_at)
             self._note(journal.Restored(standing, learned))
             try:
                 self.keeper.send_when_safe(self.intake.restore(standing, learned))
@@ -158,8 +157,8 @@ class Hub:
                     f"{store.path} is damaged, in what was learned of {standing.node!r}: {error}. "
                     "It has not been changed. Restore a backup, or move it away to learn afresh."
                 ) from None
-        if stored:
-            log.info("restored %d nodes from %s", len(stored), store.path)
+        if self.watch.nodes:
+            log.info("restored %d nodes from %s", len(self.watch.nodes), store.path)
 
     def _note(self, entry: journal.JournalEntry) -> None:
         if self._recorder:

@@ -108,10 +108,16 @@ class Store:
             self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
             self.close = opened.pop_all().close
 
-    def read(self) -> list[Stored]:
+    def read(self) -> Iterator[Stored]:
+        """One at a time: memory that held them all at once would not be given back."""
         query = "SELECT nodes.*, heard_at, data FROM nodes LEFT JOIN learned USING (id) ORDER BY id"
         with _explaining(self.path):
-            return [Stored(_standing(*row[:-2]), *row[-2:]) for row in self._database.execute(query)]
+            for row in self._database.execute(query):
+                yield Stored(_standing(*row[:-2]), *row[-2:])
+
+    def seconds_run(self) -> float:
+        with _explaining(self.path):
+            return float(self._database.execute("SELECT max(heard_at) FROM learned").fetchone()[0] or 0)
 
     def write(self, changes: Changes) -> None:
         """All of it is on the disk when this returns, or none."""

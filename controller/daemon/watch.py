@@ -30,12 +30,12 @@ class Watched:
 
 
 class Watch:
-    def __init__(self) -> None:
+    def __init__(self, seconds_run: float) -> None:
         self.nodes: dict[str, Watched] = {}
         self.acknowledgements = [0] * (len(ACKNOWLEDGEMENT_BUCKETS) + 1)
         self.acknowledgement_seconds = 0.0
         self._receivers: dict[str, float] = {}
-        self._origin = time.monotonic()
+        self._origin = time.monotonic() - seconds_run
 
     @property
     def now(self) -> float:
@@ -45,10 +45,8 @@ class Watch:
     def wall_time(self, moment: float) -> float:
         return time.time() - (self.now - moment)
 
-    def restore(self, nodes: list[tuple[Standing, float | None]]) -> None:
-        self._origin -= max((heard_at or 0.0 for _, heard_at in nodes), default=0.0)
-        for standing, heard_at in nodes:
-            self.nodes[standing.node] = Watched(self.now if heard_at is None else heard_at, standing.wanted)
+    def restore(self, standing: Standing, heard_at: float | None) -> None:
+        self.nodes[standing.node] = Watched(self.now if heard_at is None else heard_at, standing.wanted)
 
     def hear_node(self, tracker: Tracker) -> None:
         now = self.now

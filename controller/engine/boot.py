@@ -18,7 +18,7 @@ class Boot:
         self.released = self.newest = (seq - 1) % COUNTER_WRAP
         self.age = 0
         """How far seq has come since the first report."""
-        self._marks = np.zeros(_MARKS, np.uint16)
+        self._marks = np.zeros(0 if boot is None else _MARKS, np.uint16)
 
     def ahead(self, seq: int) -> int:
         """Of the newest report; below 0 if it is behind."""

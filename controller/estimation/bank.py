@@ -7,8 +7,8 @@ import numpy as np
 from controller.estimation.arrays import Floats
 from controller.estimation.world import World
 
-# The rows of a tally: each shadow's totals over one stretch, and then its state at the end.
-BUFFERED, CALLING, LOST, LATE, CATCHES, QUEUED, TIMER_LEFT = range(7)
+# The rows of a tally: each shadow's totals over one stretch, its state at the end, and that at the start.
+BUFFERED, CALLING, LOST, LATE, CATCHES, QUEUED, TIMER_LEFT, WAS_QUEUED, TIMER_WAS_LEFT, _ROWS = range(10)
 
 
 class Bank(Protocol):
@@ -17,4 +17,4 @@ class Bank(Protocol):
 
 
 def blank_tally(shadows: int) -> Floats:
-    return np.empty((TIMER_LEFT + 1, shadows))
+    return np.empty((_ROWS, shadows))

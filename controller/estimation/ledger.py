@@ -26,7 +26,7 @@ class Ledger:
     def __init__(self, settings: NodeSettings) -> None:
         self._states = np.zeros(1, ledger_kernel.STATE)
         self._state = state = self._states[0]
-        self._tape = np.zeros(tape.CAPACITY, tape.ENTRY)
+        self._tape = np.zeros(tape.GROWTH, tape.ENTRY)
         self._held: Params | None = None
         self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
         self._longest = min(_LONGEST_STRETCH, settings.gradient_window)
@@ -67,10 +67,16 @@ class Ledger:
 
     def follow(self, rows: Floats, held: Params, receiver: str | None) -> list[Stretch]:
         w_changed = held != self._held and self._hold(held)
-        stretches, row = [], 0
-        while (row := ledger_kernel.follow(self._states, self._tape, rows, row, w_changed)) >= 0:
-            stretches.append(self._cut(held, receiver))
-        return stretches
+        stretches: list[Stretch] = []
+        row = 0
+        while True:
+            stop, row = ledger_kernel.follow(self._states, self._tape, rows, row, w_changed)
+            if stop == ledger_kernel.DONE:
+                return stretches
+            if stop == ledger_kernel.STRETCH_ENDED:
+                stretches.append(self._cut(held, receiver))
+            else:
+                self._tape = np.concatenate((self._tape, np.zeros(tape.GROWTH, tape.ENTRY)), dtype=tape.ENTRY)
 
     def _hold(self, held: Params) -> bool:
         """Whether W has changed."""

@@ -11,6 +11,7 @@ from controller.estimation import tape as taping
 from controller.estimation.arrays import Floats, Record, Records
 from firmware_sim.jit import hot_kernel, step
 
+DONE, STRETCH_ENDED, TAPE_TOO_SHORT = range(3)
 IDLE, WAITING, CALLING, VISITED = range(4)
 OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)
 SUM_COUNT = LINK_CELLS = 8
@@ -50,8 +51,8 @@ STATE = np.dtype(
 
 
 @hot_kernel
-def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: bool) -> int:
-    """Take rows from `start`. Where a stretch ends, stop and return the next row; else return −1."""
+def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: bool) -> tuple[int, int]:
+    """Take rows from `start`. Gives why it stopped, and the next row."""
     state: Record = states[0]
     state.w_changed = w_changed
     if start == 0 and len(rows):
@@ -76,8 +77,10 @@ def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: 
         else:
             _attempt(state, code == event.DELIVERED)
         if state.rolling and _stretch_ends(state, tape, code >= event.UNNUMBERED):
-            return row + 1
-    return -1
+            return STRETCH_ENDED, row + 1
+        if taping.must_grow(state, tape):
+            return TAPE_TOO_SHORT, row + 1
+    return DONE, len(rows)
 
 
 @hot_kernel

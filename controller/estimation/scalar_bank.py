@@ -51,6 +51,7 @@ def _run(
         shadow.base += shadow.capacity
         shadow.capacity = min(shadow.theta, list_up_to)
         _wake(shadow, resting[index], world)
+        tally[bank.WAS_QUEUED, index], tally[bank.TIMER_WAS_LEFT, index] = shadow.queued, _timer_left(shadow)
         for message in range(len(world.arrivals) + 1):
             is_over = message == len(world.arrivals)
             rules.advance(shadow, slots, world, world.polls.end if is_over else world.arrivals[message])
@@ -86,8 +87,13 @@ def _rest(shadow: Record, rest: Record) -> None:
 
 @step
 def _tally(shadow: Record, tally: Floats, index: int) -> None:
-    waits = shadow.queued > 0 and shadow.clock < shadow.call_at < np.inf
     tally[bank.BUFFERED, index], tally[bank.CALLING, index] = shadow.buffered, shadow.calling
     tally[bank.LOST, index], tally[bank.LATE, index] = shadow.lost, shadow.late
     tally[bank.CATCHES, index], tally[bank.QUEUED, index] = shadow.catches, shadow.queued
-    tally[bank.TIMER_LEFT, index] = shadow.call_at - shadow.clock if waits else 0.0
+    tally[bank.TIMER_LEFT, index] = _timer_left(shadow)
+
+
+@step
+def _timer_left(shadow: Record) -> float:
+    waits = shadow.queued > 0 and shadow.clock < shadow.call_at < np.inf
+    return float(shadow.call_at - shadow.clock) if waits else 0.0

@@ -53,13 +53,14 @@ class Surface:
         self._bank: bank.Bank = (
             ScalarBank(w, theta, list_up_to) if list_up_to or settings.airtime else VectorBank(w, theta)
         )
-        self._owed = np.zeros(shadows, np.float32)
-        self._totals = np.zeros((len(Split._fields), shadows), np.float32)
+        self._totals = np.zeros((bank.LATE + self.lists_messages, shadows), np.float32)
+        self._former_polls = 0.0, 0.0
         self._seconds = 0.0
 
     @property
     def split(self) -> Split:
-        return Split._make(self._totals / max(self.messages, 1.0))
+        delay, radio, loss, *late = self._totals / max(self.messages, 1.0)
+        return Split(delay, radio, loss, late[0] if late else np.zeros(len(loss)))
 
     @property
     def costs(self) -> Floats:
@@ -68,16 +69,17 @@ class Surface:
 
     @property
     def unbatched_cost(self) -> float:
-        delay, radio, loss, _ = self._totals[:, self.grid.unbatched].tolist()
+        delay, radio, loss = self._totals[: bank.LATE, self.grid.unbatched].tolist()
         total: float = delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
         return total / max(self.messages, 1.0)
 
     def run(self, world: World, polls: PollFit) -> None:
         settings, messages = self._settings, len(world.arrivals)
-        keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(len(self._owed))
+        keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(self._totals.shape[1])
         prices = float(settings.alpha), float(settings.rejection_cost), settings.per_poll
-        calls = polls.memoryless, polls.mean_wait, polls.interval
-        _book(self._bank.run(world), keep, self._totals, self._owed, costs, *prices, *calls)
+        before, self._former_polls = self._former_polls, (polls.mean_wait, polls.interval)
+        tally = self._bank.run(world)
+        _book(tally, keep, self._totals, costs, *prices, polls.memoryless, *before, *self._former_polls)
         self.messages = keep * self.messages + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
         self.history.add(costs, messages)
@@ -115,12 +117,13 @@ def _book(
     tally: Floats,
     keep: float,
     totals: NDArray[np.float32],
-    owed: NDArray[np.float32],
     costs: Floats,
     alpha: float,
     rejection_cost: float,
     per_poll: int,
     memoryless: bool,
+    former_wait: float,
+    former_interval: float,
     mean_wait: float,
     interval: float,
 ) -> None:
@@ -133,5 +136,7 @@ def _book(
         calling = tally[bank.CATCHES, shadow] * mean_wait if memoryless else tally[bank.CALLING, shadow]
         queued, timer_left = tally[bank.QUEUED, shadow], tally[bank.TIMER_LEFT, shadow]
         owes = backlog.cost_of_emptying(queued, timer_left, alpha, per_poll, mean_wait, interval)
+        queued, timer_left = tally[bank.WAS_QUEUED, shadow], tally[bank.TIMER_WAS_LEFT, shadow]
+        owed = backlog.cost_of_emptying(queued, timer_left, alpha, per_poll, former_wait, former_interval)
         paid = tally[bank.BUFFERED, shadow] + alpha * calling + rejection_cost * tally[bank.LOST, shadow]
-        costs[shadow], owed[shadow] = paid + owes - owed[shadow], owes
+        costs[shadow] = paid + owes - owed

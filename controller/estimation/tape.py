@@ -14,6 +14,8 @@ from firmware_sim.jit import step
 ARRIVAL, CAUGHT, OVERHEARD, SPLICE, WATCH, UNWATCH = range(6)
 ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("kind", "u1")])
 CAPACITY = 384
+# Most nodes never need half of the capacity, so a tape grows by this much at a time.
+GROWTH = 32
 # One event can add two entries, and ending a stretch two more.
 _RESERVE = 4
 _ROOM_FOR_A_BATCH = CAPACITY // 4
@@ -78,6 +80,11 @@ def clear(state: Record) -> None:
 @step
 def is_full(state: Record) -> bool:
     return bool(state.tape_length > CAPACITY - _RESERVE)
+
+
+@step
+def must_grow(state: Record, tape: Records) -> bool:
+    return bool(state.tape_length > len(tape) - _RESERVE and len(tape) < CAPACITY)
 
 
 @step

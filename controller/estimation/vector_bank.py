@@ -50,7 +50,7 @@ def _run(resting: Records, w: Floats, theta: Floats, work: Floats, world: World,
             _wake(work, lane, resting[first + lane], start, end)
         _follow(work, lanes, world)
         for lane in range(lanes):
-            _rest(work, lane, resting[first + lane], tally, first + lane, end)
+            _rest(work, lane, resting[first + lane], tally, first + lane, start, end)
 
 
 @step
@@ -153,7 +153,9 @@ def _wake(work: Floats, lane: int, rest: Record, start: float, end: float) -> No
 
 
 @step
-def _rest(work: Floats, lane: int, rest: Record, tally: Floats, index: int, end: float) -> None:
+def _rest(work: Floats, lane: int, rest: Record, tally: Floats, index: int, start: float, end: float) -> None:
+    tally[bank.WAS_QUEUED, index] = rest.queued
+    tally[bank.TIMER_WAS_LEFT, index] = max(rest.call_at - start, 0.0) if rest.queued else 0.0
     call, queued = work[_CALL_AT + lane], work[_QUEUED + lane]
     rest.call_at, rest.queued, rest.last_ok = call, queued, work[_LAST_OK + lane] > 0
     tally[bank.BUFFERED, index] = work[_BUFFERED + lane]

@@ -1,0 +1,10 @@
+"""Keeps the commands that only run the engine small and quick to start."""
+
+import os
+import sys
+
+
+def forgo_linear_algebra() -> None:
+    """Call it before numpy is imported. numba would load scipy just to see if it has BLAS."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
