@@ -5,7 +5,7 @@ import numpy as np
 from firmware_sim.jit import hot_kernel, step
 
 # Streams, so that draws for different purposes at one time are independent.
-LINK, POLLS, LIFETIME, FATE, ATTEMPT, EXPIRY, MOVE, ROUTE = range(8)
+LINK, POLLS, LIFETIME, FATE, ATTEMPT, EXPIRY, MOVE, ROUTE, ROUNDING = range(9)
 
 
 @step

@@ -33,8 +33,11 @@ class History:
     def migrate(self, memory: Memory) -> None:
         """The first state files hold whole costs."""
         if "costs" in memory:
-            for row, costs in enumerate(revived(memory["costs"]).astype(float)):
-                self._lowest[row] = cost_rows.write(self._gaps[row], costs)
+            rows, self.rows = self.rows, 0
+            for costs, messages in zip(
+                revived(memory["costs"])[:rows], self._messages.tolist(), strict=False
+            ):
+                self.add(costs.astype(float), messages)
 
     def add(self, costs: Floats, messages: float) -> None:
         spare = np.empty(len(costs))

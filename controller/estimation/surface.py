@@ -30,6 +30,9 @@ class Split(NamedTuple):
     late: Floats
     """Delivered after `max_delay`."""
 
+    def costs(self, settings: NodeSettings) -> Floats:
+        return self.delay + settings.alpha * self.radio + settings.rejection_cost * self.loss
+
 
 class Comparison(NamedTuple):
     """Per message: one shadow's cost, what each shadow gains on it, and that gain's standard error."""
@@ -61,11 +64,6 @@ class Surface:
     def split(self) -> Split:
         delay, radio, loss, *late = self._totals / max(self.messages, 1.0)
         return Split(delay, radio, loss, late[0] if late else np.zeros(len(loss)))
-
-    @property
-    def costs(self) -> Floats:
-        delay, radio, loss, _ = self.split
-        return delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
 
     @property
     def unbatched_cost(self) -> float:
