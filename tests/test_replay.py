@@ -1,7 +1,6 @@
 import gzip
 import json
-import subprocess
-import sys
+import os
 
 import pytest
 
@@ -83,6 +82,7 @@ def test_a_missing_file_is_one_line():
     assert result.stderr == "motetune: cannot read /nowhere/log: No such file or directory\n"
 
 
-def test_help_does_not_load_numba():
-    script = "import sys, controller.cli.main; sys.exit('numba' in sys.modules or 'numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+def test_help_loads_neither_numba_nor_scipy():
+    imports = motetune("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "typer" in imports
+    assert [name for name in ("numba", "numpy", "scipy") if name in imports] == []

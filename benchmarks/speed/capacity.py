@@ -5,8 +5,10 @@ import json
 import threading
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -15,11 +17,11 @@ from benchmarks.speed.figure import Figure
 from benchmarks.speed.load import Load, serving
 from benchmarks.speed.workload import Site
 
-_NODES, _REPORTS_EACH = 1000, 2500
+_NODES, _REPORTS_EACH, _STAGGER = 1000, 2500, 11
 _TRIAL_SECONDS, _TRIALS = 8, 7
 # It has kept up if it has taken every report this soon after the last was due.
 _GRACE_SECONDS = 0.25
-_PUSH_SECONDS, _SCRAPE_SECONDS, _SAVE_SECONDS, _IDLE_SECONDS = 45, 5, 10, 20
+_PUSH_SECONDS, _SCRAPE_SECONDS, _SAVE_SECONDS, _IDLE_SECONDS = 90, 15, 30, 20
 # Nodes that join during the run, since those make the most pushes.
 _NEWCOMERS, _NEWCOMER_REPORTS = 400, 40
 
@@ -29,24 +31,27 @@ def measure() -> list[Figure]:
     with serving(site, "nodes_with_metrics = 0") as load:
         rate = _highest_rate(load, site)
     with serving(site, f"save_seconds = {_SAVE_SECONDS}") as load:
+        before = _machine_ticks()
         waits = 1000 * np.array(_waits_for_pushes(load, site, rate / 2))
+        ticks = _machine_ticks() - before
     with serving(site) as load:
         idle = _idle_share(load.daemon)
-    detail = f"{len(waits):,} pushes"
+    detail = f"{len(waits):,} pushes; a hypervisor took {ticks[-1] / ticks.sum():.1%} of the time"
     return [
         Figure("Highest sustained rate", rate, " reports/s", f"{_NODES:,} nodes"),
         Figure("From a report to its push at half that rate, median", np.median(waits), " ms", detail),
-        Figure("The same, 99th percentile", np.quantile(waits, 0.99), " ms", detail),
+        Figure("The same, 99th percentile", np.quantile(waits, 0.99), " ms"),
         Figure("Idle CPU", 100 * idle, "% of a core", f"{_NODES:,} nodes"),
     ]
 
 
 def _highest_rate(load: Load, site: Site) -> float:
     """Doubles the rate until the daemon falls behind, and then bisects."""
-    kept_up, fell_behind, rate, turn = 0.0, 0.0, 8000.0, 0
+    kept_up, fell_behind, rate, turn = 0.0, 0.0, 8000.0, _STAGGER
+    load.send_unpaced(site.reports(0, turn, _STAGGER))
     for _ in range(_TRIALS):
         rounds = round(rate * _TRIAL_SECONDS / _NODES)
-        reports = site.reports(turn, turn := turn + rounds)
+        reports = site.reports(turn, turn := turn + rounds, _STAGGER)
         started = load.send(reports, rate)[0]
         time.sleep(max(started + len(reports) / rate + _GRACE_SECONDS - time.monotonic(), 0))
         in_time = time.monotonic() < started + len(reports) / rate + 2 * _GRACE_SECONDS
@@ -66,7 +71,7 @@ def _waits_for_pushes(load: Load, site: Site, rate: float) -> list[float]:
         for node, recording in newcomers.nodes.items()
         for payload in recording.payloads
     ]
-    steady = site.reports(0, round(rate * _PUSH_SECONDS / _NODES), stagger=11)
+    steady = site.reports(0, round((rate * _PUSH_SECONDS - len(joining)) / _NODES), _STAGGER)
     places = np.concatenate([np.linspace(0, 1, len(part)) for part in (steady, joining)])
     both = steady + joining
     reports = [both[index] for index in np.argsort(places, kind="stable")]
@@ -115,6 +120,11 @@ def _scraping(daemon: Daemon) -> Iterator[None]:
     finally:
         done.set()
         scraper.join()
+
+
+def _machine_ticks() -> NDArray[np.int64]:
+    """By use. The last is the time for which a virtual machine was not allowed to run."""
+    return np.array(Path("/proc/stat").read_text().split()[1:9], np.int64)
 
 
 def _idle_share(daemon: Daemon) -> float:

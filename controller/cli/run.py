@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
@@ -17,6 +18,8 @@ log = logging.getLogger("motetune")
 
 def run_daemon(config: Path | None, embed_broker: bool, record: Path | None, verbose: bool) -> None:
     start_logging(logging.DEBUG if verbose else logging.INFO, stamped=True)
+    # A thread that renders metrics then holds up a report for a millisecond, not five.
+    sys.setswitchinterval(0.001)
     asyncio.run(_run(config, embed_broker, record))
 
 

@@ -24,7 +24,7 @@ from firmware_sim.wire import Report, WireError
 # The engine gives way to the sockets this often.
 _TURN_SECONDS = 0.005
 _TURNS_PER_READ = 3
-_NODES_PER_WRITE = 200
+_NODES_PER_WRITE = 90
 _DAY = 86_400
 
 
@@ -95,7 +95,7 @@ class Hub:
                 await self._let_links_read(busy)
 
     async def _let_links_read(self, seconds: float) -> None:
-        """A turn of the loop reads one message. A backlog should form here, where senders take turns."""
+        """A backlog should form here, where senders take turns."""
         received, until = -1, time.monotonic() + seconds
         while received != self.inbox.received and time.monotonic() < until:
             received = self.inbox.received
@@ -130,7 +130,10 @@ class Hub:
             self._unsaved.discard(node)
             if tracker := nodes.get(node):
                 self.keeper.keep_learned(node, self.watch.nodes[node].heard_at, pack(learned_by(tracker)))
-            await (asyncio.sleep(0) if count % _NODES_PER_WRITE else asyncio.shield(self.keeper.write()))
+            if count % _NODES_PER_WRITE == 0:
+                await asyncio.shield(self.keeper.write())
+            # Reports go first, but even under a flood the save gets on.
+            await asyncio.sleep(_TURN_SECONDS if self.inbox else 0)
         return await asyncio.shield(self.keeper.write())
 
     def _forget_the_silent(self) -> None:

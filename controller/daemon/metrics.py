@@ -65,15 +65,41 @@ _BUILD = version("motetune"), platform.python_version()
 
 
 def render(snapshot: Json) -> bytes:
-    return generate_latest(_Snapshot(snapshot))
+    return generate_latest(_Site(snapshot)) + "".join(_node_lines(snapshot)).encode()
 
 
-class _Snapshot(Collector):
+def _node_lines(snapshot: Json) -> Iterator[str]:
+    """The library takes 15 µs a line, which for a large site would keep reports waiting for seconds."""
+    site = _quoted(snapshot["site"])
+    nodes = [(_quoted(node["id"]), node) for node in snapshot["described"]]
+    for key, name, text in _OF_A_NODE:
+        yield _heading(name, text)
+        yield from (
+            f"motetune_node_{name}{{node={label},site={site}}} {float(node[key])}\n"
+            for label, node in nodes
+            if node[key] is not None
+        )
+    yield _heading("drops_total", "Messages dropped")
+    for label, node in nodes:
+        for reason, count in node["drops"].items():
+            yield f'motetune_node_drops_total{{node={label},reason="{reason}",site={site}}} {float(count)}\n'
+
+
+def _heading(name: str, text: str) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP motetune_node_{name} {text}\n# TYPE motetune_node_{name} {kind}\n"
+
+
+def _quoted(label: str) -> str:
+    return '"' + label.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") + '"'
+
+
+class _Site(Collector):
     def __init__(self, snapshot: Json) -> None:
         self._snapshot = snapshot
 
     def collect(self) -> Iterator[Metric]:
-        site, nodes = self._snapshot, self._snapshot["described"]
+        site = self._snapshot
         yield from PROCESS_COLLECTOR.collect()
         yield self._family("build_info", "Always 1", ["version", "python"], [(*_BUILD, 1)])
         yield self._acknowledgements()
@@ -81,17 +107,12 @@ class _Snapshot(Collector):
             yield self._family(name, text, [], [(site[key],)])
         for key, name, text, label in _BY_LABEL:
             yield self._family(name, text, [label], site[key].items())
-        for key, name, text in _OF_A_NODE:
-            yield self._family(f"node_{name}", text, ["node"], ((node["id"], node[key]) for node in nodes))
-        drops = ((node["id"], *entry) for node in nodes for entry in node["drops"].items())
-        yield self._family("node_drops_total", "Messages dropped", ["node", "reason"], drops)
 
     def _family(self, name: str, text: str, labels: list[str], rows: Iterable[tuple[Any, ...]]) -> Metric:
         kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
         family = kind(f"motetune_{name}", text, labels=["site", *labels])
         for *values, number in rows:
-            if number is not None:
-                family.add_metric([self._snapshot["site"], *values], number)
+            family.add_metric([self._snapshot["site"], *values], number)
         return family
 
     def _acknowledgements(self) -> Metric:

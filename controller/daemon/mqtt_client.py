@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable
 import aiomqtt
 
 from controller.broker_settings import Login
+from controller.daemon.read_ahead import ReadAhead
 
 # A broker that hangs is noticed within twice this.
 _KEEPALIVE_SECONDS = 8
@@ -39,6 +40,7 @@ async def connection(
         timeout=_TIMEOUT_SECONDS,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
+    ReadAhead(client._client)
     try:
         async with client:
             yield client

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import gc
 import threading
 from collections.abc import AsyncIterator, Coroutine
 from pathlib import Path
@@ -140,4 +141,6 @@ async def _get_ready(hub: Hub) -> None:
     while compiler.is_alive():  # noqa: ASYNC110
         await asyncio.sleep(0.02)
     reminder.cancel()
+    # The compiler leaves a great many objects, which each full collection would stop to look at.
+    gc.freeze()
     hub.ready.set()

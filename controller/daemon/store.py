@@ -3,7 +3,7 @@
 import contextlib
 import fcntl
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -33,8 +33,16 @@ _SCHEMA = f"""
     PRAGMA user_version = {FORMAT};
     COMMIT;
 """
-_TRIM = """DELETE FROM pushes WHERE rowid IN
-    (SELECT rowid FROM pushes WHERE node = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)"""
+_TRIM = f"""
+    DELETE FROM pushes WHERE rowid IN (
+        SELECT rowid FROM (
+            SELECT rowid, row_number() OVER (PARTITION BY node ORDER BY rowid DESC) AS age
+            FROM pushes WHERE node IN (VALUES {{}})
+        ) WHERE age > {HISTORY_PER_NODE}
+    )
+"""
+# Older SQLite takes 999 values in a statement.
+_ROWS_AT_ONCE = 90
 _START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
 
 
@@ -121,26 +129,31 @@ class Store:
 
     def write(self, changes: Changes) -> None:
         """All of it is on the disk when this returns, or none."""
-        with _explaining(self.path), self._database as database:
-            gone = [(node,) for node in changes.forgotten]
+        pushes = [
+            (push.node, time, *msgspec.structs.astuple(push.wanted), push.reason)
+            for time, push in changes.pushes
+        ]
+        gone = [(node,) for node in changes.forgotten]
+        with _explaining(self.path), self._database:
             for table, key in (("nodes", "id"), ("learned", "id"), ("pushes", "node")):
-                database.executemany(f"DELETE FROM {table} WHERE {key} = ?", gone)
-            database.executemany(
-                f"REPLACE INTO nodes VALUES (?{', ?' * 9})", map(_row, changes.standings.values())
-            )
-            database.executemany(
-                "REPLACE INTO learned VALUES (?, ?, ?)", [(n, *row) for n, row in changes.learned.items()]
-            )
-            for time, push in changes.pushes:
-                row = (push.node, time, *msgspec.structs.astuple(push.wanted), push.reason)
-                database.execute("INSERT INTO pushes VALUES (?, ?, ?, ?, ?, ?)", row)
-                database.execute(_TRIM, (push.node, HISTORY_PER_NODE))
+                self._execute(f"DELETE FROM {table} WHERE {key} IN (VALUES {{}})", gone)
+            self._execute("REPLACE INTO nodes VALUES {}", list(map(_row, changes.standings.values())))
+            self._execute("REPLACE INTO learned VALUES {}", [(n, *row) for n, row in changes.learned.items()])
+            self._execute("INSERT INTO pushes VALUES {}", pushes)
+            self._execute(_TRIM, [push[:1] for push in pushes])
 
     def history(self, node: str) -> list[dict[str, object]]:
         keys = ("time", "version", "w", "theta", "reason")
         query = f"SELECT {', '.join(keys)} FROM pushes WHERE node = ? ORDER BY rowid"
         with _explaining(self.path):
             return [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
+
+    def _execute(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
+        """`executemany` would wait for the interpreter's lock after each row, while pushes wait for it."""
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            places = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+            self._database.execute(statement.format(places), [value for row in some for value in row])
 
 
 def _read_only(path: Path) -> sqlite3.Connection:

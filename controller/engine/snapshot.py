@@ -4,8 +4,10 @@ from math import isfinite
 from typing import Any
 
 from controller.engine.tracker import Tracker
+from controller.estimation.arrays import Floats
 from controller.estimation.slopes import ipa_total
-from controller.estimation.surface import Surface
+from controller.estimation.surface import Split, Surface
+from controller.node_settings import NodeSettings
 from controller.policies.limits import within_bounds
 
 Json = dict[str, Any]
@@ -35,7 +37,7 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         **_predicted(tracker, estimator.surface),
         "saved": _saved(tracker),
     }
-    return node | {"surface": _surface(estimator.surface)} if with_surface else node
+    return node | {"surface": _surface(estimator.surface, tracker.settings)} if with_surface else node
 
 
 def _measured(tracker: Tracker) -> Json:
@@ -64,19 +66,20 @@ def _measured(tracker: Tracker) -> Json:
 def _predicted(tracker: Tracker, surface: Surface | None) -> Json:
     if surface is None or not surface.messages:
         return dict.fromkeys(("cost_unbatched", "cost_best", "predicted", "unbatched"))
-    grid, costs = surface.grid, surface.costs
+    grid, split = surface.grid, surface.split
+    costs = split.costs(tracker.settings)
     allowed = within_bounds(grid, tracker.settings, tracker.versions.largest_theta)
     return {
         "cost_unbatched": _number(costs[grid.unbatched]),
         "cost_best": _number(costs[allowed].min(initial=float("inf"))),
-        "predicted": _split(surface, grid.nearest(*tracker.wanted)),
-        "unbatched": _split(surface, grid.unbatched),
+        "predicted": _parts(costs, split, grid.nearest(*tracker.wanted)),
+        "unbatched": _parts(costs, split, grid.unbatched),
     }
 
 
-def _split(surface: Surface, shadow: int) -> Json:
-    delay, radio, loss, _ = (_number(column[shadow]) for column in surface.split)
-    return {"cost": _number(surface.costs[shadow]), "delay": delay, "radio_time": radio, "loss": loss}
+def _parts(costs: Floats, split: Split, shadow: int) -> Json:
+    columns = {"cost": costs, "delay": split.delay, "radio_time": split.radio, "loss": split.loss}
+    return {key: _number(column.item(shadow)) for key, column in columns.items()}
 
 
 def _saved(tracker: Tracker) -> Json:
@@ -87,11 +90,11 @@ def _saved(tracker: Tracker) -> Json:
     return {key: _number(value) for key, value in saved.items()}
 
 
-def _surface(surface: Surface | None) -> Json | None:
+def _surface(surface: Surface | None, settings: NodeSettings) -> Json | None:
     if surface is None or not surface.messages:
         return None
     grid = surface.grid
-    rows = surface.costs.reshape(len(grid.theta), len(grid.w)).tolist()
+    rows = surface.split.costs(settings).reshape(len(grid.theta), len(grid.w)).tolist()
     costs = [[_number(cost) for cost in row] for row in rows]
     return {"w": grid.w.tolist(), "theta": grid.theta.astype(int).tolist(), "cost": costs}
 
