@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from emulator.links import BurstyLink
 from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls, Polling
 from emulator.specs import NodeSpec, ReceiverSpec

@@ -1,29 +1,23 @@
 """How long the continuum model takes, and its Monte Carlo network beside a plain numpy one."""
 
 import functools
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.speed.figure import cpu_seconds
 from controller.cli.field.plan import load_plan
 from emulator.field.lattice import Lattice, make_lattice
 from emulator.field.model import Grid, total_of
-from emulator.field.monte_carlo import new_copy, run_samples
+from emulator.field.monte_carlo import new_copy
 from emulator.field.optimise import badness, best_sinks
+from emulator.field.slots import run_samples
 from emulator.field.steady import steady_state
 from emulator.field.volumes import Volumes
 
 _PLANS = Path(__file__).parent.parent / "examples" / "fields"
 _STEPS = 3000
 _SIDES = ((-1, 0), (1, 0), (-1, 1), (1, 1))
-
-
-def _seconds(job: Callable[[], object]) -> float:
-    started = time.process_time()
-    job()
-    return time.process_time() - started
 
 
 def _plain_numpy(lattice: Lattice, start: Grid) -> None:
@@ -41,21 +35,20 @@ def _plain_numpy(lattice: Lattice, start: Grid) -> None:
 
 def main() -> None:
     square, placement = (load_plan(_PLANS / f"{name}.toml") for name in ("square", "sink-placement"))
-    print(f"Steady state on 83 × 83: {_seconds(lambda: steady_state(Volumes(square.field))):.2f} s")
     judge = functools.partial(badness, goal="queue", until=placement.until)
-    print(f"Sink search: {_seconds(lambda: best_sinks(placement.field, judge, lambda _: None)):.1f} s")
-    lattice, queues = (
-        make_lattice(square.field, square.nodes, square.buffer),
-        steady_state(Volumes(square.field)),
+    steady, search = cpu_seconds(
+        lambda: steady_state(Volumes(square.field)),
+        lambda: best_sinks(placement.field, judge, lambda _: None),
     )
+    print(f"Steady state: {steady:.2f} s. Sink search: {search:.1f} s")
+    lattice = make_lattice(square.field, square.nodes, square.buffer)
+    queues = steady_state(Volumes(square.field))
     assert queues is not None
     start = lattice.at_nodes(queues)
     copy = new_copy(lattice, start, np.random.default_rng(0))
     tallies = np.zeros(len(copy.queues), np.int64), np.zeros(len(copy.queues)), np.zeros((1, 1))
-    run_samples(copy, 1, 1, *tallies)
-    ours, plain = (
-        _seconds(lambda: run_samples(copy, 1, _STEPS, *tallies)),
-        _seconds(lambda: _plain_numpy(lattice, start)),
+    ours, plain = cpu_seconds(
+        lambda: run_samples(copy, 1, _STEPS, *tallies), lambda: _plain_numpy(lattice, start)
     )
     rate = start.size * _STEPS / ours
     print(f"Monte Carlo on one core: {rate:.2g} node-steps/s, {plain / ours:.0f} × plain numpy")

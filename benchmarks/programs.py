@@ -1,4 +1,4 @@
-"""The real daemon and a real Mosquitto, as processes on loopback."""
+"""The real daemon and a real Mosquitto, as processes on loopback. The tests share its helpers."""
 
 import json
 import os
@@ -8,13 +8,18 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.error
 import urllib.request
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 MOTETUNE = str(Path(sys.executable).with_name("motetune"))
-_PATIENCE_SECONDS = 180
+# Seconds: long enough to compile the kernels on a busy machine.
+PATIENCE = 120
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _TICKS = os.sysconf("SC_CLK_TCK")
 
 
@@ -23,12 +28,34 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def wait_for(condition: Callable[[], object], pause: float = 0.02) -> None:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while not condition():
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def shipped_broker_settings(port: int) -> str:
+    shipped = (Path(__file__).parent.parent / "deploy" / "mosquitto.conf").read_text()
+    return shipped.replace("listener 1883 ", f"listener {port} ")
+
+
+def fetch(url: str) -> tuple[int, str]:
+    try:
+        with _DIRECT.open(url, timeout=PATIENCE) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read().decode()
+
+
+def wait_for(
+    condition: Callable[[], Result], explain: Callable[[], str] = str, pause: float = 0.02
+) -> Result:
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
         if time.monotonic() > deadline:
-            raise TimeoutError("gave up waiting")
+            raise TimeoutError(f"gave up waiting. {explain()}")
         time.sleep(pause)
+    return result
 
 
 class Program:
@@ -69,18 +96,15 @@ class Program:
 class Mosquitto(Program):
     def __init__(self, folder: Path) -> None:
         self.port = free_port()
-        shipped = (Path(__file__).parent.parent / "deploy" / "mosquitto.conf").read_text()
-        (folder / "mosquitto.conf").write_text(shipped.replace("listener 1883 ", f"listener {self.port} "))
+        (folder / "mosquitto.conf").write_text(shipped_broker_settings(self.port))
         program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
         if program is None:
             sys.exit("mosquitto is missing: run `make system-deps`")
         super().__init__(
-            [program, "-c", str(folder / "mosquitto.conf")], folder / "mosquitto.log", self._listens
+            [program, "-c", str(folder / "mosquitto.conf")],
+            folder / "mosquitto.log",
+            lambda: is_listening(self.port),
         )
-
-    def _listens(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 class Daemon(Program):
@@ -92,21 +116,18 @@ class Daemon(Program):
         command = [MOTETUNE, "run", "--config", str(config)]
         super().__init__(command, folder / "daemon.log", self._is_healthy)
 
-    def get(self, path: str) -> bytes:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            f"http://{self._url}{path}"
-        ) as reply:
-            return bytes(reply.read())
+    def get(self, path: str) -> str:
+        return fetch(f"http://{self._url}{path}")[1]
 
     def metric(self, name: str) -> float:
         """One of the whole site."""
-        return float(re.findall(rf"^motetune_{name}{{.*}} (.*)", self.get("/metrics").decode(), re.M)[0])
+        return float(re.findall(rf"^motetune_{name}{{.*}} (.*)", self.get("/metrics"), re.M)[0])
 
     def health(self) -> Any:
         return json.loads(self.get("/healthz"))
 
     def _is_healthy(self) -> bool:
         try:
-            return bool(self.health())
+            return bool(self.health()["status"] == "ok")
         except OSError:
             return False

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_sim import luck
+from firmware_sim.arrays import Flags
 from firmware_sim.jit import kernel
-
-Outcomes = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class BurstyLink:
         chance = self.after_success if last_ok else self.after_failure
         return chance >= 1 or luck.draw(luck.ATTEMPT, key, attempt) < chance
 
-    def outcomes(self, key: float, attempts: int) -> Outcomes:
+    def outcomes(self, key: float, attempts: int) -> Flags:
         return _outcomes(float(self.after_failure), float(self.after_success), float(key), attempts)
 
 
@@ -48,7 +46,7 @@ class BurstyLink:
 class RecordedLink:
     """Given outcomes, which repeat when they run out."""
 
-    recorded: Outcomes
+    recorded: Flags
 
     @property
     def prr(self) -> float:
@@ -57,7 +55,7 @@ class RecordedLink:
     def gets_through(self, key: float, attempt: int, last_ok: bool) -> bool:
         return bool(self.recorded[attempt % len(self.recorded)])
 
-    def outcomes(self, key: float, attempts: int) -> Outcomes:
+    def outcomes(self, key: float, attempts: int) -> Flags:
         return self.recorded
 
 
@@ -65,7 +63,7 @@ Link = BurstyLink | RecordedLink
 
 
 @kernel
-def _outcomes(after_failure: float, after_success: float, key: float, attempts: int) -> Outcomes:
+def _outcomes(after_failure: float, after_success: float, key: float, attempts: int) -> Flags:
     outcomes, last_ok = np.empty(attempts, np.bool_), True
     for attempt in range(attempts):
         last_ok = luck.uniform(luck.ATTEMPT, key, attempt) < (after_success if last_ok else after_failure)

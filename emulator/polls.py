@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emulator.traffic import Times
+from firmware_sim.arrays import Indices
 from firmware_sim.jit import hot_kernel
 
 _POLLS_PER_BLOCK = 4096
@@ -105,7 +105,7 @@ def _sorted_uniform(rng: np.random.Generator, count: int) -> Times:
 
 
 @hot_kernel
-def _bucket_sort(shares: Times, starts: NDArray[np.int64], ascending: Times) -> None:
+def _bucket_sort(shares: Times, starts: Indices, ascending: Times) -> None:
     """Evenly spread values sort in linear time, several times sooner than with np.sort."""
     count = len(shares)
     for share in shares:

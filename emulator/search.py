@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.network import FixedNetwork, Values
+from emulator.network.fixed import FixedNetwork, Values
 from emulator.polls import PeriodicPolls
 from emulator.specs import NodeSpec, ReceiverSpec
 

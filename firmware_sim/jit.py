@@ -10,6 +10,9 @@ from firmware_sim.kernel_cache import cache_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Kernels name the fields of a record with a dot, which plain numpy does not allow.
+numba.config.DISABLE_JIT = False
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Division by zero gives inf or NaN, as in numpy."""
@@ -37,6 +40,5 @@ def step(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = cache_of(function)
+    compiled._cache = cache_of(function)
     return cast(Function, compiled)

@@ -1,7 +1,7 @@
 """Keeps compiled kernels on the disk, where they cannot crash a start or go stale.
 
 numba's own cache needs a writable package directory, and misses a change to a callee in another
-file. This one lives in the user's directory, under a digest of all sources beside the kernel.
+file. This one lives in the user's directory, under a digest of all that a kernel may call.
 """
 
 import contextlib
@@ -15,6 +15,8 @@ from typing import Any
 import numba
 from numba.core import caching
 
+_PACKAGES = Path(__file__).parent.parent
+
 
 def cache_of(function: Callable[..., Any]) -> Any:
     try:
@@ -26,7 +28,7 @@ def cache_of(function: Callable[..., Any]) -> Any:
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
     def __init__(self, source: str) -> None:
         self._py_file = source
-        self._digest = _digest_of(Path(source).parent)
+        self._digest = _digest_of(_part_with(Path(source)))
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
@@ -66,11 +68,17 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
+def _part_with(source: Path) -> Path:
+    """Such as controller/estimation. Kernels call only within their own part, and into firmware_sim."""
+    parts = source.relative_to(_PACKAGES).parent.parts
+    return _PACKAGES.joinpath(*parts[:2])
+
+
 @functools.cache
 def _digest_of(sources: Path) -> str:
     """It does not depend on where they lie, so all installs of one version share their kernels."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in (*sorted(sources.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))):
+    for source in (*sorted(sources.rglob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 

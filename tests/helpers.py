@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.engine.engine import Engine
 from controller.engine.snapshot import describe
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from emulator.deployment import Deployment
 from emulator.polls import PoissonPolls
 from emulator.specs import NodeSpec, ReceiverSpec

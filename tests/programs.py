@@ -6,10 +6,7 @@ import os
 import re
 import shutil
 import signal
-import socket
 import subprocess
-import sys
-import time
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -17,12 +14,18 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.programs import (
+    MOTETUNE,
+    PATIENCE,
+    fetch,
+    free_port,
+    is_listening,
+    shipped_broker_settings,
+    wait_for,
+)
 from firmware_sim.wire import encode
 
 ROOT = Path(__file__).parent.parent
-MOTETUNE = str(Path(sys.executable).with_name("motetune"))
-# Long enough to compile the kernels on a busy machine.
-PATIENCE = 120
 
 
 def need(program):
@@ -33,35 +36,6 @@ def need(program):
 def shared_data(name):
     path = ROOT.parent / "shared" / "data" / name
     return path if path.exists() else pytest.skip(f"the public trace {name} is not in ../shared/data")
-
-
-def wait_for(condition, explain=lambda: ""):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting. {explain()}"
-        time.sleep(0.02)
-    return result
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-def fetch(url):
-    try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            url, timeout=PATIENCE
-        ) as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        with error:
-            return error.code, error.read().decode()
 
 
 def motetune(*arguments, **options):
@@ -76,12 +50,12 @@ class Mosquitto:
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = directory / "mosquitto.conf"
-        shipped = (ROOT / "deploy" / "mosquitto.conf").read_text()
+        shipped = shipped_broker_settings(self.port)
         if "password_file" in more:
             shipped = shipped.replace("allow_anonymous true", "")
         # Otherwise, started as root, it becomes a user who cannot read the test's files.
         more += f"\nuser {getpass.getuser()}\n"
-        self._config.write_text(shipped.replace("listener 1883 ", f"listener {self.port} ") + more)
+        self._config.write_text(shipped + more)
 
     def start(self):
         self.process = subprocess.Popen([need("mosquitto"), "-c", self._config], stderr=subprocess.DEVNULL)

@@ -7,12 +7,12 @@ import tty
 
 import msgspec
 
+from benchmarks.programs import wait_for
 from emulator.deployment import Deployment
 from firmware_sim import compact
 from firmware_sim.compact_writer import ReportWriter
 from firmware_sim.wire import Params, Push, WireError, encode
 from tests.helpers import node_spec
-from tests.programs import wait_for
 
 HZ = 1024
 

@@ -8,7 +8,7 @@ import pytest
 from controller.cli.advise.mmpp_fit import fit_mmpp
 from controller.cli.advise.study import Study
 from controller.cli.link import describe_links
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from controller.traces.outcomes import LinkColumns
 from controller.traces.reader import Arrivals
 from controller.traces.table import Hints

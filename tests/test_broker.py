@@ -9,9 +9,10 @@ import subprocess
 import pytest
 from msgspec.structs import replace
 
+from benchmarks.programs import free_port
 from firmware_sim.wire import encode
 from tests.helpers import feed, new_engine
-from tests.programs import free_port, motetune, need
+from tests.programs import motetune, need
 from tests.serial_site import Cable
 from tests.test_daemon import OUT_OF_BOUNDS
 from tests.test_state import REPORTS, send, without_times

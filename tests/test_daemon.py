@@ -13,11 +13,12 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import traces
+from benchmarks.programs import free_port
 from emulator.deployment import Deployment
 from emulator.live import LiveGateway, finish, keep_pace
 from emulator.live_mqtt import mqtt_wire
 from tests.helpers import node_spec
-from tests.programs import ROOT, free_port, motetune, need, shared_data
+from tests.programs import ROOT, motetune, need, shared_data
 
 OUT_OF_BOUNDS = b'{"boot":1,"seq":0,"params":{"version":4,"w":60,"theta":8},"events":[]}'
 

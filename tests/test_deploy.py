@@ -15,9 +15,10 @@ import paho.mqtt.client as paho
 import pytest
 import yaml
 
+from benchmarks.programs import MOTETUNE, PATIENCE, free_port, is_listening, wait_for
 from controller.cli.scenario.load import load_scenario
-from controller.site_settings import load_settings
-from tests.programs import MOTETUNE, PATIENCE, ROOT, Daemon, free_port, is_listening, need, wait_for
+from controller.settings.site import load_settings
+from tests.programs import ROOT, Daemon, need
 from tests.test_daemon import OUT_OF_BOUNDS
 from tests.test_install import PACKAGES
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from controller.engine.sequence import REORDER_REACH
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from emulator.polls import PeriodicPolls
 from tests.helpers import exact_cost, feed, new_engine, node_spec, record
 

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from benchmarks.programs import MOTETUNE
 from controller.cli.emulate.command import Options, emulate
 from controller.cli.reproduce import polling
 from controller.cli.reproduce.command import reproduce
@@ -16,7 +17,7 @@ from controller.cli.scenario.load_check import overloads
 from controller.errors import UserError
 from emulator.deployment import Deployment
 from tests.helpers import Recorder
-from tests.programs import MOTETUNE, ROOT, motetune
+from tests.programs import ROOT, motetune
 
 EXAMPLES = sorted((ROOT / "examples" / "scenarios").glob("*.toml"))
 SMALLEST = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "scenarios.md").read_text(), re.DOTALL)[1]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from controller.engine.snapshot import describe
 from emulator.fixed import FixedNode
 from emulator.links import BurstyLink
-from emulator.network import FixedNetwork
+from emulator.network.fixed import FixedNetwork
 from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls
 from emulator.traffic import Changing, Poisson
 from firmware_sim.node import Rules

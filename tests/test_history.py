@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from controller.estimation.history import History
 from controller.estimation.memory import plain, recall
+from controller.estimation.shadows.history import History
 
 # Shadows from 0.1% to a thousand times dearer than the best.
 LEVELS = 1 + np.append(0, np.geomspace(0.001, 1000, 99))

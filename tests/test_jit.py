@@ -4,13 +4,13 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from controller.estimation.backlog import cost_of_overfilling
+from controller.estimation.shadows.backlog import cost_of_overfilling
 print(cost_of_overfilling(np.array([1.0, 2.0]), 1.0, 1.0, 0.0)[1])
 """
 
 
 def run_with_cache(directory):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(directory)}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(directory), "NUMBA_DISABLE_JIT": "1"}
     return subprocess.run(
         [sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True
     ).stdout

@@ -8,7 +8,8 @@ import urllib.parse
 
 import pytest
 
-from tests.programs import MOTETUNE, ROOT, fetch, free_port, need, wait_for
+from benchmarks.programs import MOTETUNE, fetch, free_port, wait_for
+from tests.programs import ROOT, need
 from tests.test_daemon import samples
 from tests.test_state import ODD_ID, REPORTS, send
 

@@ -8,7 +8,7 @@ import pytest
 
 from emulator.deployment import Deployment
 from emulator.links import BurstyLink, RecordedLink
-from emulator.network import FixedNetwork
+from emulator.network.fixed import FixedNetwork
 from emulator.polls import PeriodicPolls, PoissonPolls
 from emulator.search import Choices, best_values
 from emulator.specs import NEVER, NodeSpec, ReceiverSpec, ServerSpec

@@ -6,7 +6,8 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-from tests.programs import need, wait_for
+from benchmarks.programs import wait_for
+from tests.programs import need
 from tests.test_state import REPORTS, send
 
 HOSTILE = '<img src=x onerror="document.title=1"> 100% <b>bold'

@@ -12,7 +12,7 @@ from benchmarks.trial import above_no_batching, run_engine
 from benchmarks.truth import Truth
 from controller.engine.engine import Engine
 from controller.engine.snapshot import describe
-from controller.node_settings import Pin
+from controller.settings.node import Pin
 from emulator.deployment import Deployment
 from emulator.polls import PeriodicPolls
 from emulator.traffic import Listed, Periodic, Poisson

@@ -3,7 +3,7 @@
 import pytest
 
 from controller.engine.snapshot import describe
-from controller.node_settings import Pin
+from controller.settings.node import Pin
 from emulator.deployment import Deployment
 from firmware_sim.wire import Params, Report, WireError
 from tests.helpers import exact_cost, new_engine, node_spec, record

@@ -14,11 +14,12 @@ import pytest
 import serial
 import serial.rfc2217
 
+from benchmarks.programs import PATIENCE, wait_for
 from controller.daemon.ports import explain
-from controller.port_settings import PortSettings
+from controller.settings.port import PortSettings
 from firmware_sim import compact
 from tests.helpers import exact_cost
-from tests.programs import PATIENCE, shared_data, wait_for
+from tests.programs import shared_data
 from tests.serial_site import Cable, SerialSite
 from tests.test_lines import ANSWERS, COMPACT, JSON
 

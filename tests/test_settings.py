@@ -1,8 +1,8 @@
 import pytest
 
 from controller.errors import UserError
-from controller.node_settings import NodeSettings, Pin
-from controller.site_settings import load_settings
+from controller.settings.node import NodeSettings, Pin
+from controller.settings.site import load_settings
 
 
 @pytest.fixture

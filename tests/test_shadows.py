@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.estimation import bank as tally
-from controller.estimation.scalar_bank import ScalarBank
-from controller.estimation.schedule import Schedule
-from controller.estimation.vector_bank import VectorBank
-from controller.estimation.world import World, gets_through
+from controller.estimation.polls.schedule import Schedule
+from controller.estimation.shadows import bank as tally
+from controller.estimation.shadows.scalar_bank import ScalarBank
+from controller.estimation.shadows.vector_bank import VectorBank
+from controller.estimation.shadows.world import World, gets_through
 from firmware_sim.node import DELIVERED, Node, Rules
 from firmware_sim.wire import Params
 

@@ -9,7 +9,8 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from controller.daemon.store import FORMAT, HISTORY_PER_NODE, Changes, Store
+from controller.daemon.state_file import FORMAT
+from controller.daemon.store import HISTORY_PER_NODE, Changes, Store
 from controller.engine.engine import Engine
 from controller.engine.forms import Form
 from controller.engine.intake import Intake
@@ -17,7 +18,7 @@ from controller.engine.learned import learned_by, pack, unpack
 from controller.engine.snapshot import describe
 from controller.engine.standing import Route, Standing
 from controller.errors import UserError
-from controller.site_settings import load_settings
+from controller.settings.site import load_settings
 from emulator.links import BurstyLink
 from emulator.polls import PeriodicPolls
 from firmware_sim.wire import Params

@@ -6,13 +6,13 @@ from math import inf
 import numpy as np
 
 from benchmarks.speed.figure import Figure, cpu_seconds
-from controller.estimation.bank import BUFFERED, Bank
-from controller.estimation.grid import make_grid
-from controller.estimation.scalar_bank import ScalarBank
-from controller.estimation.schedule import Schedule
-from controller.estimation.vector_bank import VectorBank
-from controller.estimation.world import World
-from controller.node_settings import NodeSettings
+from controller.estimation.polls.schedule import Schedule
+from controller.estimation.shadows.bank import BUFFERED, Bank
+from controller.estimation.shadows.grid import make_grid
+from controller.estimation.shadows.scalar_bank import ScalarBank
+from controller.estimation.shadows.vector_bank import VectorBank
+from controller.estimation.shadows.world import World
+from controller.settings.node import NodeSettings
 
 _SETTINGS = NodeSettings(per_poll=6, retries=2)
 _LINK = np.array([[0.32, 0.92], [0.32, 0.92]])

@@ -6,7 +6,7 @@ import tracemalloc
 from benchmarks.speed.figure import Figure
 from benchmarks.speed.workload import record
 from controller.engine.engine import Engine
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from firmware_sim.wire import decode_report
 
 _NODES, _REPORTS = 20, 300

@@ -13,13 +13,14 @@ import msgspec
 import tomli_w
 
 from benchmarks.cases import CASES
-from controller.daemon.store import Changes, Store, state_path
+from controller.daemon.state_file import state_path
+from controller.daemon.store import Changes, Store
 from controller.engine.engine import Engine
 from controller.engine.forms import Form
 from controller.engine.intake import MQTT
 from controller.engine.learned import learned_by, pack, unpack
 from controller.engine.standing import Route, Standing
-from controller.site_settings import DEFAULT_SITE
+from controller.settings.site import DEFAULT_SITE
 from emulator.deployment import Deployment
 from firmware_sim.topics import EVENTS, Topic
 from firmware_sim.wire import ARRIVAL, PollReport, Push, Report, encode

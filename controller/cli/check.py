@@ -14,13 +14,13 @@ from pathlib import Path
 import aiomqtt
 from rich.text import Text
 
-from controller.addresses import listen_address
-from controller.broker_settings import Login
 from controller.cli.output import results, start_logging
-from controller.daemon import mqtt_client, ports, store
+from controller.daemon import mqtt_client, ports, state_file
 from controller.errors import UserError, cause_of
-from controller.port_settings import PortSettings
-from controller.site_settings import SiteSettings, load_settings
+from controller.settings.addresses import listen_address
+from controller.settings.broker import Login
+from controller.settings.port import PortSettings
+from controller.settings.site import SiteSettings, load_settings
 from firmware_sim import topics
 
 _LISTENING_SECONDS = 0.7
@@ -51,11 +51,11 @@ def _report(name: str, trial: Callable[[], str]) -> bool:
 
 
 def _try_state(settings: SiteSettings) -> str:
-    path = store.state_path(settings.state_dir.absolute(), settings.site)
+    path = state_file.state_path(settings.state_dir.absolute(), settings.site)
     nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
     if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
         raise UserError(f"cannot write in {nearest}. Allow that, or set state_dir.")
-    return f"holds {store.inspect(path):,} nodes" if nearest == path else "will be made"
+    return f"holds {state_file.inspect(path):,} nodes" if nearest == path else "will be made"
 
 
 def _try_http(listen: str) -> str:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from controller.site_settings import SiteSettings, settings_from
+from controller.settings.site import SiteSettings, settings_from
 from emulator.links import BurstyLink
 from emulator.polls import PeriodicPolls, PoissonPolls
 from emulator.specs import NodeSpec, ReceiverSpec

@@ -19,7 +19,7 @@ from controller.engine.notices import Notice
 from controller.engine.snapshot import Json, describe
 from controller.engine.standing import Standing
 from controller.errors import UserError
-from controller.site_settings import SiteSettings, load_settings
+from controller.settings.site import SiteSettings, load_settings
 from controller.text import printable
 from firmware_sim import topics
 

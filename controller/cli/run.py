@@ -11,7 +11,7 @@ from controller.daemon import systemd
 from controller.daemon.signals import reload_on_signal, stop_on_signals
 from controller.daemon.tasks import until_first_ends
 from controller.errors import UserError
-from controller.site_settings import SiteSettings, load_settings
+from controller.settings.site import SiteSettings, load_settings
 
 log = logging.getLogger("motetune")
 

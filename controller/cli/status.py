@@ -6,11 +6,11 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
-from controller.addresses import Address, listen_address
 from controller.cli.node_table import node_table, refusals
 from controller.cli.output import print_json, results
 from controller.errors import UserError, cause_of
-from controller.site_settings import load_settings
+from controller.settings.addresses import Address, listen_address
+from controller.settings.site import load_settings
 
 _PATIENCE_SECONDS = 30
 _ANY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}

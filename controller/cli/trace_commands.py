@@ -80,7 +80,7 @@ def advise(
     """Say whether batching would pay, and with which values, from a file of message times."""
     given = dict(locals())
     from controller.cli.advise import command
-    from controller.node_settings import NodeSettings
+    from controller.settings.node import NodeSettings
     from controller.traces.table import Hints
 
     flags = {key: given[key] for key in NodeSettings.__struct_fields__ if given.get(key) is not None}

@@ -7,8 +7,8 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
-from controller.addresses import Address
 from controller.errors import UserError, cause_of
+from controller.settings.addresses import Address
 
 _CONFIG = {
     "listeners": {"default": {"type": "external"}},

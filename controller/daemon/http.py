@@ -15,11 +15,11 @@ from urllib.parse import parse_qs, unquote
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from controller.addresses import Address
 from controller.daemon import metrics
 from controller.daemon.logs import log
 from controller.daemon.views import Views
 from controller.errors import UserError, cause_of
+from controller.settings.addresses import Address
 from firmware_sim.wire import encode
 
 Result = TypeVar("Result")

@@ -3,11 +3,12 @@
 import asyncio
 import time
 
-from controller.daemon.inbox import Inbox, Message
+from controller.daemon.inbox import TURN_SECONDS, Inbox, Message
 from controller.daemon.keeper import Keeper
 from controller.daemon.link import Link
 from controller.daemon.logs import NoticeLog, log
 from controller.daemon.recorder import Recorder
+from controller.daemon.state_file import START_AFRESH
 from controller.daemon.store import Store
 from controller.daemon.watch import Watch
 from controller.engine import journal
@@ -18,12 +19,9 @@ from controller.engine.learned import learned_by, pack
 from controller.engine.standing import Standing
 from controller.engine.totals import Totals
 from controller.errors import UserError
-from controller.site_settings import SiteSettings
+from controller.settings.site import SiteSettings
 from firmware_sim.wire import Report, WireError
 
-# The engine gives way to the sockets this often.
-_TURN_SECONDS = 0.005
-_TURNS_PER_READ = 3
 _NODES_PER_WRITE = 90
 _DAY = 86_400
 
@@ -85,22 +83,7 @@ class Hub:
 
     async def work(self) -> None:
         await self.ready.wait()
-        inbox = self.inbox
-        while True:
-            await inbox.has_messages.wait()
-            started = time.monotonic()
-            while inbox and time.monotonic() < started + _TURN_SECONDS:
-                self._take(inbox.take())
-            if (busy := time.monotonic() - started) >= _TURN_SECONDS:
-                await self._let_links_read(busy)
-
-    async def _let_links_read(self, seconds: float) -> None:
-        """A backlog should form here, where senders take turns."""
-        received, until = -1, time.monotonic() + seconds
-        while received != self.inbox.received and time.monotonic() < until:
-            received = self.inbox.received
-            for _ in range(_TURNS_PER_READ):
-                await asyncio.sleep(0)
+        await self.inbox.hand_to(self._take)
 
     async def keep_house(self) -> None:
         while True:
@@ -133,7 +116,7 @@ class Hub:
             if count % _NODES_PER_WRITE == 0:
                 await asyncio.shield(self.keeper.write())
             # Reports go first, but even under a flood the save gets on.
-            await asyncio.sleep(_TURN_SECONDS if self.inbox else 0)
+            await asyncio.sleep(TURN_SECONDS if self.inbox else 0)
         return await asyncio.shield(self.keeper.write())
 
     def _forget_the_silent(self) -> None:
@@ -158,7 +141,7 @@ class Hub:
             except ValueError as error:
                 raise UserError(
                     f"{store.path} is damaged, in what was learned of {standing.node!r}: {error}. "
-                    "It has not been changed. Restore a backup, or move it away to learn afresh."
+                    + START_AFRESH
                 ) from None
         if self.watch.nodes:
             log.info("restored %d nodes from %s", len(self.watch.nodes), store.path)

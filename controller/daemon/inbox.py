@@ -1,7 +1,9 @@
 """Messages that wait for the engine. Senders take turns, so one that floods delays only itself."""
 
 import asyncio
+import time
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 from firmware_sim.topics import Topic
@@ -9,6 +11,9 @@ from firmware_sim.topics import Topic
 MOST_BYTES = 64 << 20
 # What a message costs in memory besides its payload.
 _OVERHEAD = 400
+# The engine gives way to the sockets this often.
+TURN_SECONDS = 0.005
+_TURNS_PER_READ = 3
 
 
 class Message(NamedTuple):
@@ -19,8 +24,8 @@ class Message(NamedTuple):
 
 class Inbox:
     def __init__(self) -> None:
-        self.has_messages = asyncio.Event()
-        self.received = 0
+        self._has_messages = asyncio.Event()
+        self._received = 0
         self._length = self._bytes = 0
         self._queues: dict[Topic, deque[Message]] = {}
         self._sizes: dict[Topic, int] = {}
@@ -33,7 +38,7 @@ class Inbox:
         """A sender may fill half of the room that others have left, so there is always some for the next."""
         topic, size = message.topic, len(message.payload) + _OVERHEAD
         own = self._sizes.get(topic, 0)
-        self.received += 1
+        self._received += 1
         if own + size > MOST_BYTES - self._bytes:
             return False
         if not own:
@@ -41,7 +46,7 @@ class Inbox:
             self._turns.append(topic)
         self._queues[topic].append(message)
         self._sizes[topic], self._bytes, self._length = own + size, self._bytes + size, self._length + 1
-        self.has_messages.set()
+        self._has_messages.set()
         return True
 
     def take(self) -> Message:
@@ -55,5 +60,22 @@ class Inbox:
         else:
             del self._queues[topic], self._sizes[topic]
         if not self._length:
-            self.has_messages.clear()
+            self._has_messages.clear()
         return message
+
+    async def hand_to(self, handle: Callable[[Message], None]) -> None:
+        while True:
+            await self._has_messages.wait()
+            started = time.monotonic()
+            while self._length and time.monotonic() < started + TURN_SECONDS:
+                handle(self.take())
+            if (busy := time.monotonic() - started) >= TURN_SECONDS:
+                await self._let_links_read(busy)
+
+    async def _let_links_read(self, seconds: float) -> None:
+        """A backlog should form here, where senders take turns, not in the broker."""
+        received, until = -1, time.monotonic() + seconds
+        while received != self._received and time.monotonic() < until:
+            received = self._received
+            for _ in range(_TURNS_PER_READ):
+                await asyncio.sleep(0)

@@ -6,7 +6,6 @@ import itertools
 
 import aiomqtt
 
-from controller.broker_settings import Login
 from controller.daemon.claim import Claim
 from controller.daemon.hub import Hub
 from controller.daemon.inbox import Message
@@ -15,6 +14,7 @@ from controller.daemon.logs import log
 from controller.daemon.mqtt_client import connection, explain, until_disconnected
 from controller.daemon.tasks import until_first_ends
 from controller.engine.intake import MQTT
+from controller.settings.broker import Login
 from firmware_sim import topics
 
 _FAREWELL_SECONDS = 2

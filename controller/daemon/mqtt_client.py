@@ -8,8 +8,8 @@ from collections.abc import AsyncIterator, Callable
 
 import aiomqtt
 
-from controller.broker_settings import Login
 from controller.daemon.read_ahead import ReadAhead
+from controller.settings.broker import Login
 
 # A broker that hangs is noticed within twice this.
 _KEEPALIVE_SECONDS = 8

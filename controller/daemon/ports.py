@@ -13,7 +13,7 @@ from typing import Protocol
 import serial
 
 from controller.errors import cause_of
-from controller.port_settings import PortSettings
+from controller.settings.port import PortSettings
 
 _READ_SECONDS = 0.25
 _CHUNK_BYTES = 16_384

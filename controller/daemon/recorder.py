@@ -8,7 +8,7 @@ from controller.engine import journal
 from controller.engine.forms import Heard
 from controller.engine.standing import Standing
 from controller.errors import UserError, cause_of
-from controller.site_settings import SiteSettings
+from controller.settings.site import SiteSettings
 from firmware_sim import topics
 from firmware_sim.wire import Report, encode
 

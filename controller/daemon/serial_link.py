@@ -10,7 +10,7 @@ from controller.daemon.link import BackOff
 from controller.daemon.logs import log
 from controller.daemon.ports import Port, explain, open_port
 from controller.engine.lines import LineSplitter
-from controller.port_settings import PortSettings
+from controller.settings.port import PortSettings
 
 # Kept while the kernels compile: minutes of a port's traffic. Beyond it the port is left to wait.
 _MOST_UNREAD_BYTES = 4 << 20

@@ -9,8 +9,6 @@ from collections.abc import AsyncIterator, Coroutine
 from pathlib import Path
 from typing import Any
 
-from controller.addresses import Address, listen_address
-from controller.broker_settings import Login, MqttSettings
 from controller.daemon.broker import embedded_broker
 from controller.daemon.http import serve_http
 from controller.daemon.hub import Hub
@@ -19,13 +17,16 @@ from controller.daemon.logs import log
 from controller.daemon.mqtt import MqttLink
 from controller.daemon.recorder import Recorder
 from controller.daemon.serial_link import SerialLink
-from controller.daemon.store import Store, state_path
+from controller.daemon.state_file import state_path
+from controller.daemon.store import Store
 from controller.daemon.tasks import end_tasks
 from controller.daemon.views import Views
 from controller.engine.intake import MQTT
 from controller.engine.warm_up import warm_up
 from controller.errors import UserError
-from controller.site_settings import SiteSettings
+from controller.settings.addresses import Address, listen_address
+from controller.settings.broker import Login, MqttSettings
+from controller.settings.site import SiteSettings
 
 # Loading from the cache takes less than this; compiling takes more.
 _QUICK_START_SECONDS = 3.0

@@ -1,4 +1,4 @@
-"""The state file. docs/operation.md describes its tables."""
+"""Reads and writes the state file."""
 
 import contextlib
 import fcntl
@@ -7,32 +7,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import quote
 
 import msgspec
 
+from controller.daemon.state_file import SCHEMA, explaining, inspect
 from controller.engine.standing import Route, Standing
-from controller.errors import UserError, cause_of
+from controller.errors import UserError
 from firmware_sim.wire import Params
 
-FORMAT = 1
 HISTORY_PER_NODE = 100
-# "mote", so that another program's database is not taken for ours.
-_APPLICATION_ID = 0x6D6F7465
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE nodes (
-        id TEXT PRIMARY KEY, version INTEGER, w REAL, theta INTEGER,
-        applied_version INTEGER, applied_w REAL, applied_theta INTEGER,
-        is_ours INTEGER, reason TEXT, route TEXT
-    );
-    CREATE TABLE learned (id TEXT PRIMARY KEY, heard_at REAL, data BLOB);
-    CREATE TABLE pushes (node TEXT, time REAL, version INTEGER, w REAL, theta INTEGER, reason TEXT);
-    CREATE INDEX pushes_of_node ON pushes (node);
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    COMMIT;
-"""
 _TRIM = f"""
     DELETE FROM pushes WHERE rowid IN (
         SELECT rowid FROM (
@@ -43,7 +26,6 @@ _TRIM = f"""
 """
 # Older SQLite takes 999 values in a statement.
 _ROWS_AT_ONCE = 90
-_START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
 
 
 class Stored(NamedTuple):
@@ -65,38 +47,12 @@ class Changes:
         return bool(self.standings or self.learned or self.forgotten)
 
 
-def state_path(folder: Path, site: str) -> Path:
-    return folder / f"{quote(site, safe='')}.sqlite3"
-
-
-def inspect(path: Path) -> int:
-    """How many nodes it holds. It only reads, and raises if the file cannot be used."""
-    if not path.exists() or not path.stat().st_size:
-        return 0
-    with _explaining(path), contextlib.closing(_read_only(path)) as database:
-        (version,), (owner,) = (
-            database.execute(f"PRAGMA {key}").fetchone() for key in ("user_version", "application_id")
-        )
-        if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] and not version:
-            return 0
-        if owner != _APPLICATION_ID:
-            raise UserError(f"{path} is not a motetune state file. {_START_AFRESH}")
-        if version > FORMAT:
-            raise UserError(
-                f"{path} is from a newer version of motetune: its format is {version}, and this one reads "
-                f"{FORMAT}. It has not been changed. Upgrade motetune, or set another state_dir."
-            )
-        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-        return int(database.execute("SELECT count(*) FROM nodes").fetchone()[0])
-
-
 class Store:
     """For one thread at a time. Every fault is a UserError."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with _explaining(path), contextlib.ExitStack() as opened:
+        with explaining(path), contextlib.ExitStack() as opened:
             path.parent.mkdir(parents=True, exist_ok=True)
             lock = opened.enter_context(path.with_suffix(".lock").open("w"))
             try:
@@ -111,7 +67,7 @@ class Store:
             )
             self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
             if not self._database.execute("PRAGMA user_version").fetchone()[0]:
-                self._database.executescript(_SCHEMA)
+                self._database.executescript(SCHEMA)
             # A read-only file should fail now, not at the first push.
             self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
             self.close = opened.pop_all().close
@@ -119,12 +75,12 @@ class Store:
     def read(self) -> Iterator[Stored]:
         """One at a time: memory that held them all at once would not be given back."""
         query = "SELECT nodes.*, heard_at, data FROM nodes LEFT JOIN learned USING (id) ORDER BY id"
-        with _explaining(self.path):
+        with explaining(self.path):
             for row in self._database.execute(query):
                 yield Stored(_standing(*row[:-2]), *row[-2:])
 
     def seconds_run(self) -> float:
-        with _explaining(self.path):
+        with explaining(self.path):
             return float(self._database.execute("SELECT max(heard_at) FROM learned").fetchone()[0] or 0)
 
     def write(self, changes: Changes) -> None:
@@ -134,7 +90,7 @@ class Store:
             for time, push in changes.pushes
         ]
         gone = [(node,) for node in changes.forgotten]
-        with _explaining(self.path), self._database:
+        with explaining(self.path), self._database:
             for table, key in (("nodes", "id"), ("learned", "id"), ("pushes", "node")):
                 self._execute(f"DELETE FROM {table} WHERE {key} IN (VALUES {{}})", gone)
             self._execute("REPLACE INTO nodes VALUES {}", list(map(_row, changes.standings.values())))
@@ -145,7 +101,7 @@ class Store:
     def history(self, node: str) -> list[dict[str, object]]:
         keys = ("time", "version", "w", "theta", "reason")
         query = f"SELECT {', '.join(keys)} FROM pushes WHERE node = ? ORDER BY rowid"
-        with _explaining(self.path):
+        with explaining(self.path):
             return [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
 
     def _execute(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
@@ -154,10 +110,6 @@ class Store:
             some = rows[first : first + _ROWS_AT_ONCE]
             places = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
             self._database.execute(statement.format(places), [value for row in some for value in row])
-
-
-def _read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
 
 
 def _row(standing: Standing) -> tuple[object, ...]:
@@ -177,19 +129,3 @@ def _standing(node: str, *columns: object) -> Standing:
     is_ours, reason, route = columns[6:]
     fields = {"node": node, "wanted": wanted, "held": held, "is_ours": bool(is_ours), "reason": reason}
     return msgspec.convert(fields | {"route": msgspec.json.decode(str(route), type=Route)}, Standing)
-
-
-@contextlib.contextmanager
-def _explaining(path: Path) -> Iterator[None]:
-    cure = "Free some space or allow writing there, or set state_dir."
-    try:
-        yield
-    except OSError as error:
-        raise UserError(f"cannot keep state in {path}: {cause_of(error)}. {cure}") from None
-    except (sqlite3.Error, msgspec.DecodeError) as error:
-        if (
-            isinstance(error, sqlite3.OperationalError)
-            and getattr(error, "sqlite_errorname", "") != "SQLITE_ERROR"
-        ):
-            raise UserError(f"cannot keep state in {path}: {error}. {cure}") from None
-        raise UserError(f"{path} is damaged: {error}. {_START_AFRESH}") from None

@@ -8,8 +8,8 @@ from controller.engine.learned import learned_by, teach
 from controller.engine.notices import Notify
 from controller.engine.tracker import Tracker
 from controller.estimation.memory import Memory
-from controller.estimation.receiver_log import ReceiverLog
-from controller.node_settings import NodeSettings
+from controller.estimation.polls.receiver_log import ReceiverLog
+from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, PollReport, Push, Report, WireError
 
 MOST_EVENTS = 50_000

@@ -4,8 +4,8 @@ import zlib
 
 from msgspec import Struct
 
-from controller.estimation import events
-from controller.estimation.arrays import Floats
+from controller.estimation.ledger import events
+from firmware_sim.arrays import Floats
 from firmware_sim.wire import Params, Report
 
 

@@ -5,10 +5,10 @@ import zlib
 import msgspec
 
 from controller.engine.tracker import Tracker
-from controller.estimation.grid import Grid
 from controller.estimation.memory import Memory, plain, recall, remember, revived
-from controller.node_settings import NodeSettings
+from controller.estimation.shadows.grid import Grid
 from controller.policies.advice import Advice
+from controller.settings.node import NodeSettings
 
 # Changing these leaves what the shadows have cost as true as it was.
 _HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss"}

@@ -4,11 +4,11 @@ from math import isfinite
 from typing import Any
 
 from controller.engine.tracker import Tracker
-from controller.estimation.arrays import Floats
-from controller.estimation.slopes import ipa_total
-from controller.estimation.surface import Split, Surface
-from controller.node_settings import NodeSettings
+from controller.estimation.shadows.surface import Split, Surface
+from controller.estimation.slopes.sample import ipa_total
 from controller.policies.limits import within_bounds
+from controller.settings.node import NodeSettings
+from firmware_sim.arrays import Floats
 
 Json = dict[str, Any]
 

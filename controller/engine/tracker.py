@@ -7,12 +7,12 @@ from controller.engine.notices import Notice, Notify
 from controller.engine.sequence import Sequence, Verdict
 from controller.engine.versions import Versions
 from controller.estimation.estimator import Estimator
-from controller.estimation.receiver_log import ReceiverLog
-from controller.estimation.slopes import Sample
-from controller.node_settings import NodeSettings
+from controller.estimation.polls.receiver_log import ReceiverLog
+from controller.estimation.slopes.sample import Sample
 from controller.policies.advice import Advice, Policy
 from controller.policies.auto import AutoPolicy
 from controller.policies.gradient import GradientPolicy
+from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, Push, WireError
 
 _POLICIES: dict[str, Callable[[Estimator], Policy]] = {

@@ -1,7 +1,7 @@
 """Compiles the kernels, or loads them from the cache, before the first real report has to wait for it."""
 
 from controller.engine.engine import Engine
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from firmware_sim.wire import ARRIVAL, CALL, POLL, TX, Event, Params, Report
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.estimation.arrays import Flags, Floats
+from firmware_sim.arrays import Flags, Floats
 from firmware_sim.jit import kernel
 
 _LEAST_SAMPLES = 100

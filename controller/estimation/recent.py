@@ -5,8 +5,8 @@ from operator import add
 
 import numpy as np
 
-from controller.estimation.history import MEMORY_MESSAGES
-from controller.estimation.stretch import Books
+from controller.estimation.ledger.stretch import Books
+from controller.estimation.shadows.history import MEMORY_MESSAGES
 from firmware_sim.wire import Params
 
 # What a change of a whole poll interval, or of all of θ, leaves of the past: enough to show a figure.

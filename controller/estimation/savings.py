@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.estimation.stretch import Books
+from controller.estimation.ledger.stretch import Books
 
 
 @dataclass(slots=True)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from controller.estimation.slopes import Sample
+from controller.estimation.slopes.sample import Sample
 
 
 class Advice(NamedTuple):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from controller.estimation.arrays import Flags
 from controller.estimation.estimator import Estimator
-from controller.estimation.grid import Grid
 from controller.estimation.mean import widened
-from controller.estimation.slopes import Sample
-from controller.estimation.surface import Comparison, Surface
+from controller.estimation.shadows.grid import Grid
+from controller.estimation.shadows.surface import Comparison, Surface
+from controller.estimation.slopes.sample import Sample
 from controller.policies import limits
 from controller.policies.advice import Advice, holds
 from controller.policies.refine import Refiner
+from firmware_sim.arrays import Flags
 
 # Standard errors of gain for a move. The node's own values get the benefit of the doubt, since some
 # shadow of hundreds always looks good by luck. Values that we chose were themselves picked by luck.

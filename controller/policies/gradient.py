@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from controller.estimation.estimator import Estimator
-from controller.estimation.grid import rounded
-from controller.estimation.slopes import Sample
+from controller.estimation.shadows.grid import rounded
+from controller.estimation.slopes.sample import Sample
 from controller.policies.advice import Advice
 
 # Settled once a step has shrunk to this share of the first.

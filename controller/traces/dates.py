@@ -9,7 +9,6 @@ from dateutil import parser
 
 from controller.errors import UserError
 
-ORDERS = ("dmy", "mdy", "ymd")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})")
 _EPOCH = date(1970, 1, 1).toordinal()
 # Of two readings of a two-digit year, one that spreads the rows this many times wider is wrong.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from controller.errors import UserError
-from controller.toml_file import nearest
+from controller.settings.toml_file import nearest
 
 Item = TypeVar("Item")
 BLANKS = frozenset({"", "na", "nan", "n/a", "#n/a", "null", "none", "-"})
@@ -57,3 +57,8 @@ def sample_of(items: Sequence[Item]) -> Sequence[Item]:
 
 def filled(cells: Sequence[str]) -> list[str]:
     return [cell for cell in cells if cell.lower() not in BLANKS]
+
+
+def share_matching(cells: Sequence[str], pattern: re.Pattern[str]) -> float:
+    sample = filled(sample_of(cells))
+    return sum(bool(pattern.fullmatch(cell)) for cell in sample) / max(len(sample), 1)

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.cli.advise import outputs
+from controller.cli.advise.plot import plot_advice
+from controller.cli.advise.scenario import write_scenario
 from controller.cli.advise.study import Study
+from controller.cli.advise.verdicts import verdicts
 from controller.cli.output import print_json, progress, remarks, results
 from controller.cli.plots import check_plot_path
 from controller.cli.trace_files import load_arrivals
 from controller.errors import UserError
-from controller.node_settings import NodeSettings
-from controller.site_settings import load_settings
+from controller.settings.node import NodeSettings
+from controller.settings.site import load_settings
 from controller.traces.table import Hints
 from emulator.links import BurstyLink
 from emulator.polls import PeriodicPolls, PoissonPolls, Polling
@@ -58,11 +60,11 @@ def advise(
     if as_json:
         print_json({"nodes": nodes})
     else:
-        results().print(*outputs.verdicts(nodes), sep="\n")
+        results().print(*verdicts(nodes), sep="\n")
     if plot:
-        outputs.plot_advice(plot, studies, nodes)
+        plot_advice(plot, studies, nodes)
     if scenario:
-        outputs.write_scenario(scenario, studies)
+        write_scenario(scenario, studies)
 
 
 def _link(radio: Radio, flags: dict[str, Any]) -> BurstyLink:

@@ -10,11 +10,11 @@ import numpy as np
 from controller.cli.emulate.figures import Figures, GroupRun, figures, rounded
 from controller.cli.scenario.model import Group
 from controller.engine.engine import Engine
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from controller.traces.reader import Arrivals
 from emulator.deployment import Deployment
 from emulator.links import BurstyLink
-from emulator.network import FixedNetwork, Measured, Values
+from emulator.network.fixed import FixedNetwork, Measured, Values
 from emulator.polls import Polling
 from emulator.search import Choices, best_values
 from emulator.specs import NodeSpec, ReceiverSpec

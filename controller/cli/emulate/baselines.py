@@ -6,7 +6,7 @@ from math import ceil
 
 from controller.cli.emulate.figures import GroupRun
 from controller.cli.scenario.model import Group, Scenario
-from emulator.network import FixedNetwork, Values
+from emulator.network.fixed import FixedNetwork, Values
 from emulator.search import Choices, best_values
 from emulator.specs import ServerSpec
 

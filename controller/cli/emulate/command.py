@@ -5,11 +5,10 @@ import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import tomli_w
-
 from controller.cli.emulate import expectations
 from controller.cli.emulate.baselines import run_baselines
 from controller.cli.emulate.course import Course
+from controller.cli.emulate.daemon_settings import write_daemon_settings
 from controller.cli.emulate.gateway import EngineGateway, LoggingGateway
 from controller.cli.emulate.plot import plot_convergence
 from controller.cli.emulate.report import build_report, report_table
@@ -52,7 +51,7 @@ def emulate(path: Path, options: Options) -> bool:
     scenario = load_scenario(path, options.seed, options.seconds)
     _check(scenario, options)
     if options.write_settings:
-        _write_settings(scenario, options, options.write_settings)
+        write_daemon_settings(options.write_settings, scenario, options.mqtt, options.pty_link)
         return True
     start_logging(logging.WARNING)
     for warning in overloads(scenario):
@@ -123,19 +122,3 @@ def _run_virtual(deployment: Deployment, seconds: float) -> None:
             deployment.run_until(seconds * (step / _PROGRESS_STEPS))
             advance(1 / _PROGRESS_STEPS)
     deployment.flush()
-
-
-def _write_settings(scenario: Scenario, options: Options, path: Path) -> None:
-    nodes = {
-        group.name
-        if len(group.nodes) == 1
-        else f"{group.name}-{'[0-9]' * len(str(len(group.nodes) - 1))}": group.settings_table
-        for group in scenario.groups
-    }
-    settings: dict[str, object] = {"site": scenario.site, "nodes": nodes}
-    if options.mqtt:
-        settings["mqtt"] = {"url": options.mqtt}
-    if options.pty_link:
-        settings["serial"] = [{"url": str(options.pty_link.absolute())}]
-    with writing(path) as file:
-        tomli_w.dump(settings, file)

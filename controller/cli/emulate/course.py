@@ -10,7 +10,7 @@ from controller.cli.emulate.figures import GroupRun
 from controller.cli.scenario.model import Group, Scenario
 from emulator.deployment import Deployment
 from emulator.mote import Mote
-from emulator.network import Measured
+from emulator.network.fixed import Measured
 from emulator.outcome import Outcome
 
 _SAMPLES = 120

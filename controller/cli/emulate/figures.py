@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.cli.scenario.model import Group
-from emulator.network import Measured, Values
+from emulator.network.fixed import Measured, Values
 
 Figures = dict[str, float | None]
 

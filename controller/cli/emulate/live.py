@@ -6,12 +6,12 @@ from pathlib import Path
 
 import aiomqtt
 
-from controller.addresses import broker_address
-from controller.broker_settings import MqttSettings
 from controller.cli.output import progress, remarks
 from controller.daemon.signals import stop_on_signals
 from controller.daemon.tasks import until_first_ends
 from controller.errors import UserError, cause_of
+from controller.settings.addresses import broker_address
+from controller.settings.broker import MqttSettings
 from emulator.deployment import Deployment
 from emulator.live import LiveGateway, Wire, finish, keep_pace
 from emulator.live_mqtt import mqtt_wire

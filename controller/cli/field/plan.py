@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from controller.errors import UserError
-from controller.toml_file import convert, read_toml
+from controller.settings.toml_file import convert, read_toml
 from emulator.field.model import SIDES, SINK, WALL, Bump, Field, Piece
 
 _Number = Annotated[float, Meta(ge=-1e9, le=1e9)]

@@ -7,7 +7,7 @@ import numpy as np
 from controller.cli.plots import plain_log_axis, plotting
 from controller.cli.reproduce.result import Result, Section
 from controller.engine.engine import Engine
-from controller.node_settings import NodeSettings, Pin
+from controller.settings.node import NodeSettings, Pin
 from emulator.deployment import Deployment
 from emulator.fixed import FixedNode
 from emulator.polls import PoissonPolls

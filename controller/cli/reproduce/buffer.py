@@ -10,9 +10,9 @@ import numpy as np
 from controller.cli.plots import plotting
 from controller.cli.reproduce.result import Result, Section
 from controller.engine.engine import Engine
-from controller.node_settings import NodeSettings, Pin
+from controller.settings.node import NodeSettings, Pin
 from emulator.deployment import Deployment
-from emulator.network import FixedNetwork
+from emulator.network.fixed import FixedNetwork
 from emulator.polls import PoissonPolls
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import OnOff, Poisson, Sum, Times, Traffic

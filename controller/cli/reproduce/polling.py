@@ -4,7 +4,7 @@ from pathlib import Path
 
 from controller.cli.plots import plain_log_axis, plotting
 from controller.cli.reproduce.result import Result, Section
-from emulator.network import FixedNetwork
+from emulator.network.fixed import FixedNetwork
 from emulator.specs import NodeSpec, ServerSpec
 from emulator.traffic import Poisson
 from firmware_sim.node import Rules

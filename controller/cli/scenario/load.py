@@ -8,9 +8,9 @@ from typing import Any
 from controller.cli.scenario import keys, parts
 from controller.cli.scenario.model import ALL, Group, Scenario
 from controller.errors import UserError
-from controller.node_settings import NodeSettings
-from controller.site_settings import layered, merged
-from controller.toml_file import convert, nearest, read_toml
+from controller.settings.node import NodeSettings
+from controller.settings.site import layered, merged
+from controller.settings.toml_file import convert, nearest, read_toml
 from emulator.specs import NO_LOSSES, Losses, NodeSpec
 from emulator.timeline import Clock
 from firmware_sim.node import Rules

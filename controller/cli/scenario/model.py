@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.cli.scenario.keys import Limits
-from controller.node_settings import NodeSettings
+from controller.settings.node import NodeSettings
 from emulator.specs import NodeSpec
 
 ALL = "all"

@@ -1,0 +1,24 @@
+"""The settings that a daemon needs to tune a scenario's nodes."""
+
+from pathlib import Path
+
+import tomli_w
+
+from controller.cli.output import writing
+from controller.cli.scenario.model import Group, Scenario
+
+
+def write_daemon_settings(path: Path, scenario: Scenario, mqtt: str | None, pty_link: Path | None) -> None:
+    nodes = {_glob_of(group): group.settings_table for group in scenario.groups}
+    settings: dict[str, object] = {"site": scenario.site, "nodes": nodes}
+    if mqtt:
+        settings["mqtt"] = {"url": mqtt}
+    if pty_link:
+        settings["serial"] = [{"url": str(pty_link.absolute())}]
+    with writing(path) as file:
+        tomli_w.dump(settings, file)
+
+
+def _glob_of(group: Group) -> str:
+    digits = len(str(len(group.nodes) - 1))
+    return group.name if len(group.nodes) == 1 else f"{group.name}-{'[0-9]' * digits}"

@@ -1,0 +1,40 @@
+"""A plan's findings in words."""
+
+from collections.abc import Iterator
+
+from rich import box
+from rich.table import Table
+
+from controller.cli.field.plan import Plan
+from controller.cli.field.study import Json
+
+
+def summary(plan: Plan, report: Json) -> Iterator[str | Table]:
+    best, seconds, network = report["best"] or {}, " s" * bool(plan.slot), report["monte_carlo"]
+    for sink in best.get("sinks", []):
+        yield f"Best sink: on the {sink['side']} side, from {sink['from']:g} to {sink['to']:g}"
+    if "drift" in best:
+        yield f"Best drift: {', '.join(f'{drift:.3g}' for drift in best['drift'])}"
+    if not report["saturates"]:
+        yield f"At time {plan.until * plan.time_unit:g}{seconds}:" if plan.until else "In the steady state:"
+        yield f"  queue       peak {report['peak']:.4g}, mean {report['mean']:.4g} of the buffer"
+        yield (
+            f"  throughput  {report['throughput']:.4g} of {report['offered']:.4g}"
+            + " messages a second" * bool(seconds)
+        )
+        if report["mean_delay"]:
+            yield f"  mean delay  {report['mean_delay']:.4g}{seconds}"
+    safe, saturating = report["safe_load"], report["saturating_load"]
+    yield f"The model holds up to {safe:.4g} times this load, and saturates at {saturating:.4g} times."
+    if network:
+        yield f"The network itself has mean {network['mean']:.4g}, and is {network['difference']:.1%} off."
+    if report["buffers"]:
+        table = Table(
+            "region",
+            f"buffer for a loss of {plan.loss:g}",
+            *["measured"] * bool(network),
+            box=box.SIMPLE_HEAD,
+        )
+        for region, size in report["buffers"].items():
+            table.add_row(region, str(size), *([str(network["buffers"][region])] if network else []))
+        yield table

@@ -1,0 +1,1 @@
+"""What the real node did: its events, followed and cut into stretches."""

@@ -1,0 +1,49 @@
+"""A report's events as an array, for the kernels."""
+
+import struct
+from math import inf
+
+import numpy as np
+
+from firmware_sim import wire
+from firmware_sim.arrays import Floats
+
+# A poll's code is its number, or UNNUMBERED. Other events have lower ones.
+FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))
+_DROPS: dict[str | None, float] = {wire.FULL: FULL, wire.EXPIRED: EXPIRED, wire.MOVED: MOVED}
+
+
+def event_rows(events: list[wire.Event]) -> Floats:
+    """Rows of (time, code), checked whole before any is used. Every event passes here."""
+    cells: list[float] = []
+    latest, arrival, tx = -inf, wire.ARRIVAL, wire.TX
+    for event in events:
+        time, name = event.t, event.e
+        if name == arrival:
+            code = ARRIVAL
+        elif name == tx:
+            if event.ok is None:
+                raise _fault("invalid", events, event, " is a tx without `ok`")
+            code = DELIVERED if event.ok else FAILED
+        elif name == wire.POLL:
+            code = UNNUMBERED if event.n is None else event.n
+        elif name == wire.CALL:
+            code = CALL
+        elif name == wire.DROP:
+            if event.why not in _DROPS:
+                raise _fault("invalid", events, event, " needs a `why` of full, expired or moved")
+            code = _DROPS[event.why]
+        else:
+            continue
+        if time < latest:
+            raise _fault("disordered", events, event, f", at {time}, follows one at {latest}")
+        latest = time
+        cells.append(time)
+        cells.append(code)
+    # struct takes a list several times sooner than numpy does.
+    return np.ndarray((len(cells) // 2, 2), np.float64, struct.pack(f"{len(cells)}d", *cells))
+
+
+def _fault(reason: str, events: list[wire.Event], culprit: wire.Event, text: str) -> wire.WireError:
+    index = next(index for index, event in enumerate(events) if event is culprit)
+    return wire.WireError(reason, f"event {index}{text}")

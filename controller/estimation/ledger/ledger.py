@@ -1,0 +1,99 @@
+"""Cuts one node's events into stretches. Where a stretch ends depends on the events, not on the reports."""
+
+from math import inf
+
+import numpy as np
+
+from controller.estimation.ledger import rules, tape
+from controller.estimation.ledger.events import UNNUMBERED
+from controller.estimation.ledger.state import LINK_CELLS, STATE, SUM_COUNT, end_stretch, lose_track
+from controller.estimation.ledger.stretch import Books, Stretch, read_tape
+from controller.estimation.memory import Memory, plain, revived
+from controller.settings.node import NodeSettings
+from firmware_sim.arrays import Floats
+from firmware_sim.wire import DROP_REASONS, Params
+
+# Stretches start short, for an early first estimate, and grow to spread the work of each.
+_SHORTEST_STRETCH = 6
+_LONGEST_STRETCH = 100
+_GROWTH = 0.125
+# Enough to recognise a period before the first shadow runs.
+_FIRST_POLLS = 6
+_REMEMBERED = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
+
+
+class Ledger:
+    def __init__(self, settings: NodeSettings) -> None:
+        self._states = np.zeros(1, STATE)
+        self._state = state = self._states[0]
+        self._tape = np.zeros(tape.GROWTH, tape.ENTRY)
+        self._held: Params | None = None
+        self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
+        self._longest = min(_LONGEST_STRETCH, settings.gradient_window)
+        state["per_poll"], state["retries"] = settings.per_poll, settings.retries
+        state["airtime"], state["latest"] = settings.airtime, -inf
+        state["wanted_arrivals"], state["wanted_polls"] = _SHORTEST_STRETCH, _FIRST_POLLS
+        state["on_trial"] = state["last_ok"] = True
+
+    @property
+    def arrivals(self) -> int:
+        return int(self._state["arrivals"])
+
+    @property
+    def drops(self) -> dict[str, int]:
+        """Since first seen, by the wire format's reasons."""
+        return dict(zip(DROP_REASONS, self._state["drops"].tolist(), strict=True))
+
+    @property
+    def open_books(self) -> Books:
+        """The totals since the last stretch."""
+        return Books(*self._state["sums"][0].tolist())
+
+    @property
+    def open_link_counts(self) -> Floats:
+        return np.array(self._state["link"])
+
+    def remember(self) -> Memory:
+        return {field: plain(self._state[field]) for field in _REMEMBERED}
+
+    def recall(self, memory: Memory) -> None:
+        for field in _REMEMBERED:
+            self._state[field] = revived(memory.get(field, 0))
+        self._state["sums"][1] = 0
+        self._lengthen_stretches()
+
+    def lose_track(self) -> None:
+        lose_track(self._states)
+
+    def follow(self, rows: Floats, held: Params, receiver: str | None) -> list[Stretch]:
+        w_changed = held != self._held and self._hold(held)
+        stretches: list[Stretch] = []
+        row = 0
+        while True:
+            stop, row = rules.follow(self._states, self._tape, rows, row, w_changed)
+            if stop == rules.DONE:
+                return stretches
+            if stop == rules.STRETCH_ENDED:
+                stretches.append(self._cut(held, receiver))
+            else:
+                self._tape = np.concatenate((self._tape, np.zeros(tape.GROWTH, tape.ENTRY)), dtype=tape.ENTRY)
+
+    def _hold(self, held: Params) -> bool:
+        """Whether W has changed."""
+        state, former, self._held = self._state, self._held, held
+        state["former_w"], state["w"], state["theta"] = state["w"], held.w, held.theta
+        return former is not None and held.w != former.w
+
+    def _cut(self, held: Params, receiver: str | None) -> Stretch:
+        totals, start = np.empty(SUM_COUNT + LINK_CELLS), self._end
+        length, self._end, spliced, backlog = end_stretch(self._states, totals)
+        arrivals, marks = read_tape(self._tape, length, *self._last_mark)
+        self._last_mark = marks.times.item(-2), marks.first_numbers.item(-1)
+        self._lengthen_stretches()
+        books, link_counts = Books(*totals[:SUM_COUNT].tolist()), totals[SUM_COUNT:].reshape(2, 2, 2)
+        return Stretch(
+            arrivals, marks, start, self._end, books, link_counts, held, receiver, spliced, backlog
+        )
+
+    def _lengthen_stretches(self) -> None:
+        self._state["wanted_arrivals"] = min(max(_SHORTEST_STRETCH, _GROWTH * self.arrivals), self._longest)

@@ -1,0 +1,208 @@
+"""Follows the real node through its events: its cost, the IPA sum and its link's outcomes."""
+
+import numpy as np
+
+from controller.estimation.ledger import events as event
+from controller.estimation.ledger import tape as taping
+from controller.estimation.ledger.state import (
+    BUFFERED,
+    CALLED,
+    CALLING,
+    EXPIRED,
+    FULL,
+    IDLE,
+    MOVED,
+    OFFERED,
+    OVERFLOW_SECONDS,
+    OVERFLOWS,
+    VISITED,
+    WAITING,
+    count,
+    end_trial,
+    start_trial,
+)
+from firmware_sim.arrays import Floats, Record, Records
+from firmware_sim.jit import hot_kernel, step
+
+DONE, STRETCH_ENDED, TAPE_TOO_SHORT = range(3)
+# Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
+_TIMER_SLACK = 0.02
+# A node with messages that is silent this many times longer than any call has had its clock set, or
+# its receiver switched off. Neither says anything about W. Until it has made a few calls, allow a day.
+_JUMP = 20
+_FIRST_CATCHES = 5
+_DAY = 86_400.0
+
+
+@hot_kernel
+def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: bool) -> tuple[int, int]:
+    """Take rows from `start`. Gives why it stopped, and the next row."""
+    state: Record = states[0]
+    state.w_changed = w_changed
+    if start == 0 and len(rows):
+        if rows[0, 0] < state.latest:
+            start_trial(state)
+        state.latest = rows[-1, 0]
+    for row in range(start, len(rows)):
+        time, code = rows[row, 0], rows[row, 1]
+        _pass_time(state, time)
+        if code <= event.MOVED:
+            state.drops[int(code - event.FULL)] += 1
+        if code == event.ARRIVAL:
+            _arrive(state, tape)
+        elif code >= event.UNNUMBERED:
+            _poll(state, tape, code)
+        elif code == event.CALL:
+            _call(state, tape)
+        elif code == event.FULL:
+            _overflow(state)
+        elif code in (event.EXPIRED, event.MOVED):
+            _leave(state, tape, code)
+        else:
+            _attempt(state, code == event.DELIVERED)
+        if state.rolling and _stretch_ends(state, tape, code >= event.UNNUMBERED):
+            return STRETCH_ENDED, row + 1
+        if taping.must_grow(state, tape):
+            return TAPE_TOO_SHORT, row + 1
+    return DONE, len(rows)
+
+
+@step
+def _pass_time(state: Record, time: float) -> None:
+    seconds, state.clock = time - state.clock, time
+    longest = _JUMP * state.longest_wait if state.catches >= _FIRST_CATCHES else _DAY
+    if state.queued and seconds > max(state.w, state.former_w) + 2 * state.airtime + longest:
+        # If polls really have become rare, this soon lets them through.
+        state.longest_wait = max(2 * state.longest_wait, _TIMER_SLACK)
+        start_trial(state)
+    count(state, BUFFERED, state.queued * seconds)
+    if state.extra:
+        gone = -np.expm1(-state.leave_rate * seconds)
+        count(state, OVERFLOW_SECONDS, state.extra * (gone / state.leave_rate if gone else seconds))
+        state.extra *= 1 - gone
+
+
+@step
+def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
+    if taping.is_full(state):
+        if _stop_calling(state, tape):
+            taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
+            state.phase, state.call_start = CALLING, state.clock
+        return True
+    long_enough = state.tape_arrivals >= state.wanted_arrivals and state.tape_polls >= state.wanted_polls
+    return at_poll and (long_enough or taping.is_nearly_full(state))
+
+
+@step
+def _arrive(state: Record, tape: Records) -> None:
+    if state.queued == 0 and state.clock < state.last_tx and not state.on_trial:
+        state.phase = VISITED
+    elif state.queued == 0:
+        state.phase, state.timer_start = WAITING, state.clock
+        state.timer_entry = state.tape_length if state.rolling else -1
+    state.queued += 1
+    state.arrivals += 1
+    state.arrived_since_tx = True
+    count(state, OFFERED, 1.0)
+    taping.append(state, tape, taping.ARRIVAL, state.clock, state.w)
+
+
+@step
+def _call(state: Record, tape: Records) -> None:
+    if state.phase != WAITING:
+        # Some firmware also marks a repeated call. Any other means that our count is wrong.
+        if not state.on_trial and (state.phase == IDLE or state.arrived_since_tx):
+            start_trial(state)
+        return
+    timer = state.clock - state.timer_start
+    if state.on_trial:
+        if not state.seen_tx and abs(timer - state.w) > _TIMER_SLACK * (1 + state.w):
+            start_trial(state)
+            return
+        end_trial(state, True)
+    elif state.w_changed and state.timer_entry >= 0:
+        # The report does not say when its new W arrived, but each timer shows which W it used.
+        entry: Record = tape[state.timer_entry]
+        entry.value = timer
+    state.phase, state.call_start = CALLING, state.clock
+
+
+@step
+def _poll(state: Record, tape: Records, number: float) -> None:
+    if state.on_trial:
+        return
+    caught = _stop_calling(state, tape)
+    taping.append_poll(state, tape, taping.CAUGHT if caught else taping.OVERHEARD, state.clock, number)
+    if caught:
+        state.phase, state.last_tx = VISITED, state.clock
+        state.sent = state.failures = state.attempts = 0
+
+
+@step
+def _stop_calling(state: Record, tape: Records) -> bool:
+    """If the node has been calling, book that time."""
+    if state.phase == VISITED:
+        # No event marks the end of a visit. It is over by the rules, or by the silence since.
+        by_rules = state.failures > state.retries or 0 < state.per_poll <= state.sent
+        silence = state.clock - state.last_tx
+        if silence < 0 or (not by_rules and silence <= 1.5 * state.airtime - state.tx_lag):
+            return False
+        state.call_start = state.last_tx
+    elif state.phase != CALLING:
+        return False
+    count(state, CALLED, state.clock - state.call_start)
+    state.catches += 1
+    state.longest_wait = max(state.longest_wait, state.clock - state.call_start)
+    taping.append(state, tape, taping.WATCH, state.call_start, 0.0)
+    return True
+
+
+@step
+def _attempt(state: Record, delivered: bool) -> None:
+    if state.on_trial or state.queued == 0:
+        start_trial(state)
+        state.seen_tx, state.last_ok = True, delivered
+        return
+    state.link[int(state.attempts == 0), int(state.last_ok), int(delivered)] += 1
+    if state.attempts == 0:
+        # Some firmware stamps an attempt as it starts. The first of a visit then falls on the poll.
+        state.tx_lag = state.airtime * (state.clock - state.last_tx < state.airtime / 2)
+    count(state, BUFFERED, delivered * state.tx_lag)
+    state.phase, state.last_tx, state.last_ok = VISITED, state.clock + state.tx_lag, delivered
+    state.arrived_since_tx = False
+    state.attempts += 1
+    state.sent += delivered
+    state.failures = 0 if delivered else state.failures + 1
+    if delivered:
+        _remove_one(state)
+
+
+@step
+def _overflow(state: Record) -> None:
+    if state.on_trial and state.seen_tx and state.queued <= state.theta:
+        # Full with fewer than θ new messages: the last visit left some, so the node is calling.
+        end_trial(state, False)
+        state.phase, state.call_start, state.queued = CALLING, state.clock, state.theta
+    elif state.queued > 0:
+        count(state, FULL, 1.0)
+        count(state, OVERFLOWS, 1 - state.extra)
+        state.extra = 1.0
+        _remove_one(state)
+
+
+@step
+def _leave(state: Record, tape: Records, code: float) -> None:
+    if state.queued == 0:
+        start_trial(state)
+        return
+    count(state, EXPIRED if code == event.EXPIRED else MOVED, 1.0)
+    if state.queued == 1 and _stop_calling(state, tape):
+        taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
+    _remove_one(state)
+
+
+@step
+def _remove_one(state: Record) -> None:
+    state.queued -= 1
+    if state.queued == 0:
+        state.phase, state.extra = IDLE, 0.0

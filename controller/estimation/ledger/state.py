@@ -1,0 +1,92 @@
+"""What the ledger knows of the node, and what it has counted.
+
+At first, and after missing reports, the buffer's contents are unknown. The ledger then follows on
+trial, as if the buffer had been empty, and keeps what it counted only if the events bear that out.
+"""
+
+import numpy as np
+
+from controller.estimation.ledger import tape as taping
+from firmware_sim.arrays import Floats, Record, Records
+from firmware_sim.jit import hot_kernel, step
+
+IDLE, WAITING, CALLING, VISITED = range(4)
+OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)
+SUM_COUNT = LINK_CELLS = 8
+# The least weight of the latest stretch in the rate at which messages leave unsent.
+_FRESH = 0.1
+
+STATE = np.dtype(
+    [
+        *taping.FIELDS,
+        *[
+            (name, "f8")
+            for name in ("w", "airtime", "clock", "timer_start", "call_start", "last_tx", "tx_lag")
+        ],
+        *[(name, "i8") for name in ("theta", "per_poll", "retries", "wanted_arrivals", "wanted_polls")],
+        *[(name, "i8") for name in ("phase", "queued", "sent", "failures", "attempts", "timer_entry")],
+        *[(name, "?") for name in ("on_trial", "seen_tx", "arrived_since_tx", "last_ok", "w_changed")],
+        ("arrivals", "i8"),
+        ("catches", "i8"),
+        ("longest_wait", "f8"),
+        ("former_w", "f8"),
+        ("latest", "f8"),  # of the last event, or −∞ before the first
+        ("drops", "i8", (3,)),
+        ("extra", "f8"),  # the chance that a node with one more place would hold one more message
+        ("leave_rate", "f8"),  # of a queued message, by expiry or a move
+        ("sums", "f8", (2, SUM_COUNT)),  # kept, and on trial
+        ("link", "f8", (2, 2, 2)),  # [first of its visit][the one before got through][this one did]
+    ],
+    align=True,
+)
+
+
+@hot_kernel
+def end_stretch(states: Records, totals: Floats) -> tuple[int, float, bool, int]:
+    """Move the sums and the link's counts to `totals`, and start afresh.
+
+    Gives the tape's length and time, whether it was spliced, and the node's backlog.
+    """
+    state: Record = states[0]
+    backlog = state.queued if state.phase >= CALLING else 0
+    ended = state.tape_length, state.tape_time, state.spliced, backlog
+    if state.sums[0, BUFFERED]:
+        rate = (state.sums[0, EXPIRED] + state.sums[0, MOVED]) / state.sums[0, BUFFERED]
+        weight = max(state.sums[0, OFFERED] / max(state.arrivals, 1), _FRESH)
+        state.leave_rate += weight * (rate - state.leave_rate)
+    for column in range(SUM_COUNT):
+        totals[column], state.sums[0, column], state.sums[1, column] = state.sums[0, column], 0.0, 0.0
+    for cell in range(LINK_CELLS):
+        place = cell // 4, cell // 2 % 2, cell % 2
+        totals[SUM_COUNT + cell], state.link[place] = state.link[place], 0.0
+    taping.clear(state)
+    state.timer_entry, state.wanted_polls = -1, 1
+    return ended
+
+
+@hot_kernel
+def lose_track(states: Records) -> None:
+    start_trial(states[0])
+
+
+@step
+def start_trial(state: Record) -> None:
+    taping.pause(state)
+    state.on_trial = True
+    state.seen_tx, state.extra = False, 0.0
+    state.phase, state.queued = IDLE, 0
+    state.last_tx = -np.inf
+    for column in range(SUM_COUNT):
+        state.sums[1, column] = 0.0
+
+
+@step
+def end_trial(state: Record, keep: bool) -> None:
+    state.on_trial = False
+    for column in range(SUM_COUNT):
+        state.sums[0, column] += keep * state.sums[1, column]
+
+
+@step
+def count(state: Record, column: int, amount: float) -> None:
+    state.sums[int(state.on_trial), column] += amount

@@ -1,0 +1,124 @@
+"""A stretch of one node's events, as the ledger hands it on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimation.ledger import tape
+from controller.estimation.ledger.events import UNNUMBERED
+from controller.settings.node import NodeSettings
+from firmware_sim.arrays import Floats, Records
+from firmware_sim.jit import hot_kernel
+from firmware_sim.wire import Params
+
+_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _WATCH_STARTS, _WATCH_ENDS, _WAITS, _ROWS = range(10)
+
+
+class Books(NamedTuple):
+    """The real node's totals, in the order of the ledger's columns."""
+
+    offered: float
+    buffered: float
+    calling: float
+    full: float
+    expired: float
+    moved: float
+    overflows: float
+    """Messages that one more place would have kept: one for each busy period with an overflow."""
+    overflow_seconds: float
+    """How long it would have held them."""
+
+    @property
+    def lost(self) -> float:
+        return self.full + self.expired
+
+    def total_cost(self, settings: NodeSettings) -> float:
+        return self.buffered + settings.alpha * self.calling + settings.rejection_cost * self.lost
+
+
+class Arrivals(NamedTuple):
+    times: Floats
+    w: Floats
+    theta: Floats
+    """What the node held at each."""
+
+
+class Marks(NamedTuple):
+    """The polls that the node reported, and its calls."""
+
+    times: Floats
+    """The last poll before the stretch, those in it, and infinity."""
+    first_numbers: Floats
+    last_numbers: Floats
+    """Of the polls that begin and end each span. They differ only across a splice."""
+    watch_starts: Floats
+    watch_ends: Floats
+    waits: Floats
+    """How long each call that was caught had lasted."""
+    seconds_watching: float
+    overheard: int
+    last_caught_number: float
+
+
+class Stretch(NamedTuple):
+    arrivals: Arrivals
+    marks: Marks
+    start: float
+    end: float
+    books: Books
+    link_counts: Floats
+    held: Params
+    receiver: str | None
+    spliced: bool
+    """Whether the books cover events that the tape had to leave out."""
+    backlog: int
+    """What a node that is calling, or has just been caught, holds at the end."""
+
+
+def read_tape(entries: Records, length: int, last_poll: float, last_number: float) -> tuple[Arrivals, Marks]:
+    rows = np.empty((_ROWS, length + 2))
+    rows[_TIMES, 0], rows[_FIRSTS, 0] = last_poll, last_number
+    arrivals, polls, watches, catches, seconds, overheard, number = _sort_entries(entries, length, rows)
+    return (
+        Arrivals(rows[_ARRIVALS, :arrivals], rows[_W, :arrivals], rows[_THETA, :arrivals]),
+        Marks(
+            rows[_TIMES, : polls + 2],
+            rows[_FIRSTS, : polls + 1],
+            rows[_LASTS, :polls],
+            rows[_WATCH_STARTS, :watches],
+            rows[_WATCH_ENDS, :watches],
+            rows[_WAITS, :catches],
+            seconds,
+            overheard,
+            number,
+        ),
+    )
+
+
+@hot_kernel
+def _sort_entries(
+    entries: Records, length: int, rows: Floats
+) -> tuple[int, int, int, int, float, int, float]:
+    arrivals = polls = watches = catches = 0
+    seconds_watching, last_caught_number = 0.0, UNNUMBERED
+    for index in range(length):
+        kind, time, value = entries[index]["kind"], entries[index]["time"], entries[index]["value"]
+        if kind == tape.ARRIVAL:
+            rows[_ARRIVALS, arrivals], rows[_W, arrivals] = time, value
+            rows[_THETA, arrivals] = entries[index]["theta"]
+            arrivals += 1
+        elif kind == tape.SPLICE:
+            rows[_FIRSTS, polls] = value
+        elif kind == tape.WATCH:
+            rows[_WATCH_STARTS, watches] = time
+        if kind in (tape.CAUGHT, tape.UNWATCH):
+            rows[_WATCH_ENDS, watches], rows[_WAITS, catches] = time, time - rows[_WATCH_STARTS, watches]
+            seconds_watching += rows[_WAITS, catches]
+            watches += 1
+        if kind == tape.CAUGHT:
+            catches, last_caught_number = catches + 1, value
+        if kind in (tape.CAUGHT, tape.OVERHEARD):
+            rows[_LASTS, polls], rows[_TIMES, polls + 1], rows[_FIRSTS, polls + 1] = value, time, value
+            polls += 1
+    rows[_TIMES, polls + 1] = np.inf
+    return arrivals, polls, watches, catches, seconds_watching, polls - catches, last_caught_number

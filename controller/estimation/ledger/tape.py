@@ -1,0 +1,98 @@
+"""What happened to a node from outside, arrivals and polls, kept until the shadows run on it.
+
+The tape has a time of its own. It rises strictly, so that equal stamps keep their order, and it has
+no holes: where reports are missing, the last poll before is spliced to the first poll after.
+"""
+
+import numpy as np
+
+from firmware_sim.arrays import Record, Records
+from firmware_sim.jit import step
+
+# `value` is the node's W for an ARRIVAL and the poll's number for the next three. A SPLICE gives
+# the last poll a second number. From WATCH to CAUGHT or UNWATCH the node called, so it missed no poll.
+ARRIVAL, CAUGHT, OVERHEARD, SPLICE, WATCH, UNWATCH = range(6)
+ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("kind", "u1")])
+CAPACITY = 384
+# Most nodes never need half of the capacity, so a tape grows by this much at a time.
+GROWTH = 32
+# One event can add two entries, and ending a stretch two more.
+_RESERVE = 4
+_ROOM_FOR_A_BATCH = CAPACITY // 4
+
+FIELDS = [
+    ("rolling", "?"),
+    ("spliced", "?"),
+    ("offset", "f8"),
+    ("tape_time", "f8"),
+    ("tape_length", "i8"),
+    ("tape_arrivals", "i8"),
+    ("tape_polls", "i8"),
+    ("safe_time", "f8"),
+    ("safe_length", "i8"),
+    ("safe_arrivals", "i8"),
+]
+
+
+@step
+def append(state: Record, tape: Records, kind: int, time: float, value: float) -> None:
+    if not state.rolling:
+        return
+    entry: Record = tape[state.tape_length]
+    entry.time = max(time + state.offset, np.nextafter(state.tape_time, np.inf))
+    # A watch is written when it ends, after the arrivals that it overlaps.
+    if kind == WATCH:
+        entry.time = max(time + state.offset, state.safe_time)
+    else:
+        state.tape_time = entry.time
+    entry.kind, entry.value, entry.theta = kind, value, state.theta
+    state.tape_length += 1
+    state.tape_arrivals += kind == ARRIVAL
+
+
+@step
+def append_poll(state: Record, tape: Records, kind: int, time: float, number: float) -> None:
+    if state.rolling:
+        append(state, tape, kind, time, number)
+        state.tape_polls += 1
+    else:
+        state.rolling = state.spliced = True
+        state.offset = state.tape_time - time
+        append(state, tape, SPLICE, time, number)
+    _mark_safe(state)
+
+
+@step
+def pause(state: Record) -> None:
+    """Forget what followed the last poll, and record nothing until the next."""
+    state.rolling = False
+    state.tape_time, state.tape_length = state.safe_time, state.safe_length
+    state.tape_arrivals = state.safe_arrivals
+
+
+@step
+def clear(state: Record) -> None:
+    state.tape_length = state.tape_arrivals = state.tape_polls = 0
+    state.spliced = False
+    _mark_safe(state)
+
+
+@step
+def is_full(state: Record) -> bool:
+    return bool(state.tape_length > CAPACITY - _RESERVE)
+
+
+@step
+def must_grow(state: Record, tape: Records) -> bool:
+    return bool(state.tape_length > len(tape) - _RESERVE and len(tape) < CAPACITY)
+
+
+@step
+def is_nearly_full(state: Record) -> bool:
+    return bool(state.tape_length > CAPACITY - _ROOM_FOR_A_BATCH)
+
+
+@step
+def _mark_safe(state: Record) -> None:
+    state.safe_time, state.safe_length = state.tape_time, state.tape_length
+    state.safe_arrivals = state.tape_arrivals

@@ -1,0 +1,1 @@
+"""When the receiver polled, also while the node slept."""

@@ -1,0 +1,1 @@
+"""What other values would have cost on the same events."""

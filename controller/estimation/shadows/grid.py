@@ -1,0 +1,88 @@
+"""Which W and θ the shadows try. W is spaced by the measured polls, so no time scale is assumed."""
+
+from bisect import bisect_left
+from math import ceil, floor, log
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.settings.node import NodeSettings
+from firmware_sim.arrays import Floats
+
+# Neighbours this far apart differ by about 0.3% in cost near the best W.
+_W_RATIO = 1.2
+# With a period τ the cost has a valley at each kτ − δ. These are δ/τ, up to the k given. The faster
+# the traffic, the nearer the valley lies to the poll, and the smaller the best k.
+_LEADS = (
+    (1, (0.9, 0.8, 0.65, 0.5, 0.4, 0.3, 0.22, 0.15, 0.1, 0.06, 0.03, 0.015)),
+    (3, (0.65, 0.54, 0.45, 0.35, 0.25, 0.15, 0.08, 0.04)),
+    (6, (0.6, 0.45, 0.3, 0.15)),
+    (40, (0.45, 0.25)),
+)
+# With no limit per poll a small θ seldom pays, so a few values tell.
+_FEW_THETAS = (1, 2, 4, 8, 16)
+_MANY_THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40)
+
+
+class Grid(NamedTuple):
+    """Shadow number `row * len(w) + column` has `theta[row]` and `w[column]`."""
+
+    w: Floats
+    theta: Floats
+    interval: float
+    periodic: bool
+
+    @property
+    def unbatched(self) -> int:
+        return (len(self.theta) - 1) * len(self.w)
+
+    def values(self, shadow: int) -> tuple[float, int]:
+        row, column = divmod(shadow, len(self.w))
+        return float(self.w[column]), int(self.theta[row])
+
+    def nearest(self, w: float, theta: int) -> int:
+        return _nearest(self.theta, theta) * len(self.w) + _nearest(self.w, w)
+
+
+def make_grid(settings: NodeSettings, interval: float, periodic: bool, w: float, theta: int) -> Grid:
+    """The grid includes `w` and `theta`, so that staying put is one of the choices."""
+    w, theta = settings.allowed(w, theta)
+    # Waiting longer than a whole call is worth cannot pay. The margin covers an early, rough interval.
+    top = min(settings.w_max, 1.5 * (1 + settings.alpha) * interval, settings.max_delay or np.inf)
+    spaced = _in_valleys(interval, top) if periodic else _ladder(min(interval / 8, top / 16), top)
+    waits = {0.0, w, *(min(rounded(wait), settings.w_max) for wait in (*spaced, top))}
+    return Grid(np.array(sorted(waits)), _thetas(settings, theta), interval, periodic)
+
+
+def rounded(w: float) -> float:
+    """Four digits are finer than any valley, and read well."""
+    return float(f"{w:.4g}")
+
+
+def _nearest(ascending: Floats, value: float) -> int:
+    values = ascending.tolist()
+    above = bisect_left(values, value, hi=len(values) - 1)
+    return above - (above > 0 and value - values[above - 1] <= values[above] - value)
+
+
+def _ladder(low: float, top: float, ratio: float = _W_RATIO) -> list[float]:
+    if not 0 < low < top:
+        return []
+    return [ratio**step for step in range(ceil(log(low, ratio)), floor(log(top, ratio) - 0.3) + 1)]
+
+
+def _in_valleys(period: float, top: float) -> list[float]:
+    waits = _ladder(top / 16, top, 1.5) if top < period / 2 else []
+    valley = 1
+    while (valley - 1) * period < top:
+        leads = next((leads for last, leads in _LEADS if valley <= last), (0.45,))
+        waits += [(valley - lead) * period for lead in leads]
+        valley = max(valley + 1, round(valley * _W_RATIO))
+    return [wait for wait in waits if wait < top]
+
+
+def _thetas(settings: NodeSettings, theta: int) -> Floats:
+    usual = _MANY_THETAS if settings.per_poll else _FEW_THETAS
+    beyond = (64 << doubling for doubling in range(0, 10, 1 if settings.per_poll else 2))
+    thetas = {*usual, *beyond, settings.per_poll, theta, settings.theta_max}
+    return np.array(sorted(value for value in thetas if 1 <= value <= settings.theta_max), dtype=float)

@@ -1,0 +1,131 @@
+"""What each shadow cost, in rows that are short for recent traffic and long for old.
+
+The rows serve as batches for the noise of a comparison, and as places where a change may have begun.
+"""
+
+import numpy as np
+
+from controller.estimation.memory import Memory, revived
+from controller.estimation.shadows import change, cost_rows
+from controller.estimation.shadows.cost_rows import Gaps
+from firmware_sim.arrays import Floats
+from firmware_sim.jit import hot_kernel, step
+
+MEMORY_MESSAGES = 20_000
+_ROWS = 16
+_SHORTEST_ROW = 4
+# Rows are kept equal up to about this age in messages, and grow in proportion beyond it.
+_EVEN_AGE = 500
+
+
+class History:
+    REMEMBERED = ("rows", "_gaps", "_lowest", "_messages")
+
+    def __init__(self, shadows: int) -> None:
+        self.rows = 0
+        self._gaps = np.zeros((_ROWS, shadows), np.uint16)
+        self._lowest, self._messages = np.zeros(_ROWS), np.zeros(_ROWS)
+
+    @property
+    def messages(self) -> float:
+        return float(sum(self._messages.tolist()[: self.rows]))
+
+    def migrate(self, memory: Memory) -> None:
+        """The first state files hold whole costs."""
+        if "costs" in memory:
+            rows, self.rows = self.rows, 0
+            for costs, messages in zip(
+                revived(memory["costs"])[:rows], self._messages.tolist(), strict=False
+            ):
+                self.add(costs.astype(float), messages)
+
+    def add(self, costs: Floats, messages: float) -> None:
+        spare = np.empty(len(costs))
+        self.rows = _add(self._gaps, self._lowest, self._messages, self.rows, costs, float(messages), spare)
+
+    def compare(self, shadow: int) -> tuple[float, Floats, Floats]:
+        """Per message: the cost of `shadow`, what each shadow gains on it, and that gain's variance."""
+        gains, variances = np.zeros(self._gaps.shape[1]), np.zeros(self._gaps.shape[1])
+        cost = _compare(self._gaps, self._lowest, self._messages, self.rows, shadow, gains, variances)
+        return cost, gains, variances
+
+    def forget_before_change(self, shadows: tuple[int, int]) -> bool:
+        """If the cost of one of `shadows` has shifted for good, keep only what came after."""
+        before, spare = self.rows, np.empty(_ROWS)
+        self.rows = _forget_before_change(self._gaps, self._lowest, self._messages, before, shadows, spare)
+        return self.rows < before
+
+
+@hot_kernel
+def _add(
+    gaps: Gaps, lowest: Floats, messages: Floats, rows: int, costs: Floats, count: float, spare: Floats
+) -> int:
+    if rows == _ROWS and min(messages[rows - 1], count) >= _SHORTEST_ROW:
+        rows = _make_room(gaps, lowest, messages, spare)
+    elif rows and min(messages[rows - 1], count) < _SHORTEST_ROW:
+        rows -= 1
+        for shadow in range(len(spare)):
+            spare[shadow] = costs[shadow] + lowest[rows] + cost_rows.read(gaps[rows, shadow])
+        costs, count = spare, count + messages[rows]
+    lowest[rows], messages[rows] = cost_rows.write(gaps[rows], costs), count
+    return rows + 1
+
+
+@step
+def _make_room(gaps: Gaps, lowest: Floats, messages: Floats, spare: Floats) -> int:
+    """Merge the two rows that are finest for their age, or drop the oldest if it is too old."""
+    age, least, gone = 0.0, np.inf, 0
+    for row in range(_ROWS - 1, 0, -1):
+        coarseness = (messages[row - 1] + messages[row]) / (age + _EVEN_AGE)
+        if coarseness <= least:
+            least, gone = coarseness, row - 1
+        age += messages[row]
+    if age < MEMORY_MESSAGES:
+        for shadow in range(len(spare)):
+            spare[shadow] = cost_rows.read(gaps[gone, shadow]) + cost_rows.read(gaps[gone + 1, shadow])
+        lowest[gone + 1] += lowest[gone] + cost_rows.write(gaps[gone + 1], spare)
+        messages[gone + 1] += messages[gone]
+    return _drop(gaps, lowest, messages, _ROWS, gone if age < MEMORY_MESSAGES else 0, 1)
+
+
+@step
+def _drop(gaps: Gaps, lowest: Floats, messages: Floats, rows: int, first: int, count: int) -> int:
+    for row in range(first, rows - count):
+        lowest[row], messages[row] = lowest[row + count], messages[row + count]
+        target, source = gaps[row], gaps[row + count]
+        for shadow in range(len(target)):
+            target[shadow] = source[shadow]
+    return rows - count
+
+
+@hot_kernel
+def _compare(
+    gaps: Gaps, lowest: Floats, messages: Floats, rows: int, base: int, gains: Floats, variances: Floats
+) -> float:
+    cost = total = 0.0
+    for row in range(rows):
+        ours, weight = cost_rows.read(gaps[row, base]), 1 / max(messages[row], 1.0)
+        cost, total = cost + lowest[row] + ours, total + messages[row]
+        for shadow in range(len(gains)):
+            gain = ours - cost_rows.read(gaps[row, shadow])
+            gains[shadow] += gain
+            variances[shadow] += gain * gain * weight
+    for shadow in range(len(gains)):
+        gains[shadow] /= total
+        variances[shadow] = max(variances[shadow] / total - gains[shadow] ** 2, 0.0) / (rows - 1)
+    return cost / total
+
+
+@hot_kernel
+def _forget_before_change(
+    gaps: Gaps, lowest: Floats, messages: Floats, rows: int, shadows: tuple[int, int], costs: Floats
+) -> int:
+    best, best_first = 0.0, 0
+    for shadow in shadows:
+        for row in range(rows):
+            costs[row] = lowest[row] + cost_rows.read(gaps[row, shadow])
+        score, first = change.likeliest_change(costs, messages, rows)
+        if score > best:
+            best, best_first = score, first
+    # The change began somewhere within a row, which may be the first of the new ones.
+    return _drop(gaps, lowest, messages, rows, 0, best_first + 1) if best >= change.CLEAR_SCORE else rows

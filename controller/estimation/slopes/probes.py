@@ -1,0 +1,132 @@
+"""Shadows at and beside the node's own parameters, which give the slopes, and one that does not batch.
+
+The twin holds what the node holds. On a perfect link it is the node exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimation.ledger.stretch import Arrivals
+from controller.estimation.shadows import shadow as rules
+from controller.estimation.shadows.world import World
+from controller.estimation.slopes.phantoms import (
+    HIGHER_THETA,
+    HIGHER_W,
+    LOWER_THETA,
+    LOWER_W,
+    MOST_PHANTOMS,
+    PROBES,
+    SPA_STATE,
+    TWIN,
+    UNBATCHED,
+    is_in_use,
+    retire_empty_phantoms,
+    start_phantom,
+)
+from controller.settings.node import NodeSettings
+from firmware_sim.arrays import Floats, Record, Records
+from firmware_sim.jit import hot_kernel, step
+
+
+class Probed(NamedTuple):
+    costs: list[float]
+    """Of the twin and its four neighbours."""
+    unbatched: list[float]
+    """Seconds buffered, seconds calling and messages lost."""
+    timers: float
+    phantom_cost: float
+    """What the phantoms that ended cost beyond the twin."""
+    phantoms_cut: int
+
+
+class Probes:
+    def __init__(self, settings: NodeSettings, capacity: int) -> None:
+        self.capacity = capacity
+        self._shadows = rules.new_shadows(PROBES + MOST_PHANTOMS, capacity)
+        self._slots = rules.new_slots(len(self._shadows) * capacity)
+        self._states = np.zeros(1, SPA_STATE)
+        self._states["alpha"], self._states["rejection_cost"] = settings.alpha, settings.rejection_cost
+        self._shadows["theta"][UNBATCHED] = settings.theta_max
+        self._states["timer_end"] = np.inf
+
+    def run(self, world: World, arrivals: Arrivals, w_step: float, interval: float) -> Probed:
+        """`interval` is that of memoryless polls. Under others it is 0, and no phantom starts."""
+        costs, parts = np.zeros(UNBATCHED + 3), (self._states, self._shadows, self._slots)
+        timers, settled, cut = _run(*parts, world, arrivals.w, arrivals.theta, w_step, interval, costs)
+        listed = costs.tolist()
+        return Probed(listed[:UNBATCHED], listed[UNBATCHED:], timers, settled, int(cut))
+
+    def align(self, queued: int) -> None:
+        """Give the twin this many messages, and every other probe the same more or fewer."""
+        _align(self._shadows, self._slots, queued)
+
+
+@hot_kernel
+def _align(shadows: Records, slots: Floats, queued: int) -> None:
+    missing = queued - shadows[TWIN]["queued"]
+    for shadow in shadows:
+        if missing:
+            rules.resize(shadow, slots, shadow["queued"] + missing)
+
+
+@hot_kernel
+def _run(
+    states: Records,
+    shadows: Records,
+    slots: Floats,
+    world: World,
+    w: Floats,
+    theta: Floats,
+    w_step: float,
+    interval: float,
+    costs: Floats,
+) -> tuple[float, float, float]:
+    state: Record = states[0]
+    twin: Record = shadows[TWIN]
+    state.interval, state.timers, state.settled, state.cut = interval, 0.0, 0.0, 0.0
+    for shadow in shadows:
+        rules.begin_stretch(shadow)
+    _add_costs(state, costs, shadows, -1.0)
+    for message in range(len(w) + 1):
+        time = world.arrivals[message] if message < len(w) else world.polls.end
+        _advance_all(state, shadows, slots, world, time)
+        if message == len(w):
+            break
+        if twin.queued == 0 and interval:
+            state.timer_end = time + w[message]
+        for index in range(len(shadows)):
+            if is_in_use(state, index):
+                _hold(shadows[index], index, w[message], theta[message], w_step)
+                rules.offer(shadows[index], slots, world, message)
+    _add_costs(state, costs, shadows, 1.0)
+    return state.timers, state.settled, state.cut
+
+
+@step
+def _hold(probe: Record, index: int, w: float, theta: float, w_step: float) -> None:
+    if index != UNBATCHED:
+        probe.w = max(w + w_step * ((index == HIGHER_W) - (index == LOWER_W)), 0.0)
+        probe.theta = max(theta + (index == HIGHER_THETA) - (index == LOWER_THETA), 1)
+
+
+@step
+def _advance_all(state: Record, shadows: Records, slots: Floats, world: World, until: float) -> None:
+    if state.timer_end <= until:
+        start_phantom(state, shadows, slots, world)
+    for index in range(len(shadows)):
+        if is_in_use(state, index):
+            rules.advance(shadows[index], slots, world, until)
+    retire_empty_phantoms(state, shadows)
+
+
+@step
+def _add_costs(state: Record, costs: Floats, shadows: Records, sign: float) -> None:
+    for index in range(UNBATCHED):
+        probe: Record = shadows[index]
+        costs[index] += sign * (
+            probe.buffered + state.alpha * probe.calling + state.rejection_cost * probe.lost
+        )
+    probe = shadows[UNBATCHED]
+    for place, total in enumerate((probe.buffered, probe.calling, probe.lost)):
+        costs[UNBATCHED + place] += sign * total

@@ -1,0 +1,68 @@
+"""What one stretch says about the cost near the node's own parameters."""
+
+from typing import NamedTuple
+
+from controller.estimation.ledger.stretch import Books, Stretch
+from controller.estimation.polls.fit import PollFit
+from controller.estimation.shadows.world import World
+from controller.estimation.slopes import probes
+from controller.settings.node import NodeSettings
+from firmware_sim.wire import Params
+
+# The pair of probes, as shares of a poll interval: well inside a valley, but wide enough to be heard.
+_PERIODIC_STEP = 1 / 20
+_SMOOTH_STEP = 1 / 8
+
+
+class Sample(NamedTuple):
+    """Sums over the stretch; divide by `messages`."""
+
+    messages: int
+    held: Params
+    lasting: bool
+    """Whether it speaks for the future: one set of parameters, no event missed, no drifting phase."""
+    slope_w: float
+    slope_theta: float
+    overflows: float
+    twin_cost: float
+    w_step: float
+    w_costs: tuple[float, float]
+    """What W − `w_step` and W + `w_step` cost beyond the twin."""
+    theta_costs: tuple[float, float]
+    """The same for θ − 1 and θ + 1."""
+    unbatched: list[float]
+    """Seconds buffered, seconds calling and messages lost."""
+    phantoms_cut: int
+
+
+def ipa_total(books: Books, rejection_cost: float) -> float:
+    """The message in the extra place may expire like any other, and is then lost after all."""
+    expiries = books.overflow_seconds * books.expired / books.buffered if books.buffered else 0.0
+    return books.overflow_seconds - rejection_cost * (books.overflows - expiries)
+
+
+def take_sample(
+    stretch: Stretch, steady: bool, world: World, polls: PollFit, near: probes.Probes, settings: NodeSettings
+) -> Sample:
+    interval, memoryless = polls.interval, polls.memoryless
+    step = interval * (_PERIODIC_STEP if polls.period else _SMOOTH_STEP)
+    probed = near.run(world, stretch.arrivals, step, interval if memoryless else 0.0)
+    twin, lower_w, higher_w, lower_theta, higher_theta = probed.costs
+    if memoryless:
+        slope_w = -settings.alpha * probed.timers - probed.phantom_cost / interval
+    else:
+        slope_w = (higher_w - lower_w) / (step + min(step, stretch.held.w))
+    return Sample(
+        messages=len(world.arrivals),
+        held=stretch.held,
+        lasting=steady,
+        slope_w=slope_w,
+        slope_theta=ipa_total(stretch.books, settings.rejection_cost),
+        overflows=stretch.books.full,
+        twin_cost=twin,
+        w_step=step,
+        w_costs=(lower_w - twin, higher_w - twin),
+        theta_costs=(lower_theta - twin, higher_theta - twin),
+        unbatched=probed.unbatched,
+        phantoms_cut=probed.phantoms_cut,
+    )

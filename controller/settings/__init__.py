@@ -1,0 +1,1 @@
+"""What users write in TOML, and how it is checked."""

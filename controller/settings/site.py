@@ -1,0 +1,157 @@
+"""The settings file. docs/settings.md explains each key."""
+
+import re
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from controller.errors import UserError
+from controller.settings.addresses import listen_address
+from controller.settings.broker import MqttSettings
+from controller.settings.node import NodeSettings
+from controller.settings.port import PortSettings
+from controller.settings.toml_file import convert, read_toml
+
+DEFAULT_SITE = "lab"
+DEFAULT_LISTEN = "127.0.0.1:9750"
+_ONE_CHARACTER = re.compile(r"\?|\[!?.[^\]]*\]")
+
+
+class Limits(Struct, frozen=True):
+    nodes: Annotated[int, Meta(ge=1)] = 20_000
+    forget_after_days: Annotated[float, Meta(gt=0)] = 30.0
+    save_seconds: Annotated[float, Meta(ge=0.05, le=1e6)] = 180.0
+    record_megabytes: Annotated[float, Meta(gt=0)] = 100.0
+    record_files: Annotated[int, Meta(ge=2, le=1000)] = 5
+    nodes_with_metrics: Annotated[int, Meta(ge=0)] = 1000
+
+
+class HttpSettings(Struct, frozen=True):
+    listen: str = DEFAULT_LISTEN
+
+    def __post_init__(self) -> None:
+        listen_address(self.listen)
+
+
+class _File(Struct, frozen=True):
+    site: str = DEFAULT_SITE
+    state_dir: str = "state"
+    mqtt: MqttSettings | None = None
+    serial: list[PortSettings] = []
+    http: HttpSettings = HttpSettings()
+    limits: Limits = Limits()
+    defaults: dict[str, Any] = {}
+    nodes: dict[str, Any] = {}
+
+    def __post_init__(self) -> None:
+        if not self.site or set(self.site) & set("/+#\0"):
+            raise ValueError(f"site is {self.site!r}, but must be one MQTT topic level: no /, + or #")
+        names = [port.name for port in self.serial]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"serial lists {repeated[0]} twice")
+
+
+@dataclass(frozen=True)
+class SiteSettings:
+    named_site: str | None = None
+    mqtt: MqttSettings | None = field(default_factory=MqttSettings)
+    serial: list[PortSettings] = field(default_factory=list)
+    http: HttpSettings = field(default_factory=HttpSettings)
+    defaults: dict[str, Any] = field(default_factory=dict)
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By id or glob."""
+    limits: Limits = field(default_factory=Limits)
+    folder: Path = Path()
+    """Of the settings file. Other paths are relative to it."""
+    state_dir: Path = Path("state")
+
+    @property
+    def site(self) -> str:
+        return self.named_site or DEFAULT_SITE
+
+    def for_node(self, node: str, flags: dict[str, Any] | None = None) -> NodeSettings:
+        """Each key comes from the most specific table that has it, unless `flags` has it."""
+        matching = [pattern for pattern in self.nodes if pattern == node or fnmatchcase(node, pattern)]
+        matching.sort(key=lambda pattern: (pattern == node, _specificity(pattern)))
+        where = f'nodes."{matching[-1]}"' if matching else "defaults"
+        return layered(
+            [self.defaults, *(self.nodes[pattern] for pattern in matching), flags or {}],
+            "" if flags else where,
+        )
+
+
+def load_settings(path: Path | None) -> SiteSettings:
+    if path is None:
+        return SiteSettings()
+    table = read_toml(path)
+    try:
+        return settings_from(table, path.parent)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
+    if misplaced := [key for key in table if key in NodeSettings.__struct_fields__]:
+        raise UserError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
+    if isinstance(table.get("serial"), dict):
+        raise UserError("write [[serial]], with double brackets, once for each port")
+    if isinstance(table.get("mqtt"), dict) and "password" in table["mqtt"]:
+        raise UserError("mqtt: keep the password out of the settings; give password_file or password_env")
+    file = convert(table, _File)
+    for pattern, keys in file.nodes.items():
+        if not isinstance(keys, dict):
+            raise UserError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
+        for key in keys.keys() - NodeSettings.__struct_fields__:
+            if isinstance(keys[key], dict) and not keys[key].keys() <= {"w", "theta"}:
+                raise UserError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
+    mqtt = file.mqtt or (None if file.serial else MqttSettings())
+    settings = SiteSettings(
+        table.get("site"),
+        mqtt,
+        file.serial,
+        file.http,
+        file.defaults,
+        file.nodes,
+        file.limits,
+        folder,
+        folder / Path(file.state_dir).expanduser(),
+    )
+    layered([file.defaults], "defaults")
+    for pattern in file.nodes:
+        settings.for_node(pattern)
+    return settings
+
+
+def merged(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """Later tables win. α and the price of delay, which stands for it, replace each other."""
+    keys: dict[str, Any] = {}
+    for table in tables:
+        for given, replaced in (("alpha", "delay_price_mj"), ("delay_price_mj", "alpha")):
+            if given in table:
+                keys.pop(replaced, None)
+        keys |= table
+    return keys
+
+
+def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
+    if any({"alpha", "delay_price_mj"} <= table.keys() for table in tables):
+        raise UserError(
+            f"{where or 'flags'}: give either alpha, or radio_mw and delay_price_mj, which set it"
+        )
+    keys = merged(tables)
+    settings = convert(keys, NodeSettings, where)
+    if settings.delay_price_mj is None:
+        return settings
+    if settings.radio_mw is None:
+        raise UserError(
+            f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it calls"
+        )
+    return convert(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, NodeSettings, where)
+
+
+def _specificity(pattern: str) -> tuple[int, int]:
+    """More fixed characters are more specific; then more `?` and `[…]`, each of which fixes a length."""
+    return len(_ONE_CHARACTER.sub("", pattern).replace("*", "")), len(_ONE_CHARACTER.findall(pattern))

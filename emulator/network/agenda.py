@@ -1,0 +1,43 @@
+"""Which node or server acts next."""
+
+import numpy as np
+
+from emulator.network.layout import VISITED, Course, State
+from firmware_sim.arrays import Record
+from firmware_sim.jit import step
+
+
+@step
+def reschedule(course: Course, state: State, index: int) -> None:
+    node: Record = state.nodes[index]
+    own = node.due if node.phase == VISITED else min(node.due, node.next_leave)
+    set_due(state, index, min(own, course.arrivals[node.arrival], course.restarts[node.restart]))
+
+
+@step
+def set_due(state: State, device: int, time: float) -> None:
+    state.due[device] = time
+    match = (len(state.due) + device) // 2
+    while match:
+        left, right = state.earliest[2 * match], state.earliest[2 * match + 1]
+        state.earliest[match] = left if state.due[left] <= state.due[right] else right
+        match //= 2
+
+
+@step
+def wake_server(state: State, index: int, now: float) -> None:
+    server: Record = state.servers[index]
+    if not server.asleep:
+        return
+    server.asleep = False
+    if server.switchover and not server.busy_only:
+        steps = np.ceil((now - server.asleep_since) / server.switchover)
+        server.position = (server.position + int(steps)) % server.count
+        now = max(server.asleep_since + steps * server.switchover, now)
+    set_due(state, len(state.nodes) + index, now)
+
+
+@step
+def end_visit(state: State, node: Record) -> None:
+    if node.server >= 0 and node.phase == VISITED:
+        set_due(state, len(state.nodes) + node.server, node.clock + state.servers[node.server]["switchover"])

@@ -1,0 +1,167 @@
+"""One seeded course of a deployment, on which any fixed parameters can be tried quickly."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emulator.links import BurstyLink, RecordedLink
+from emulator.network import layout
+from emulator.network.run import run_until
+from emulator.outcome import Outcome
+from emulator.polls import PollTimes
+from emulator.seeds import node_luck, receiver_luck
+from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
+from emulator.traffic import Times, arrivals_until
+from firmware_sim.arrays import Indices, Records
+
+Values = tuple[float, int]
+
+
+class Measured(NamedTuple):
+    outcome: Outcome
+    delays: Times
+    """Of the delivered messages."""
+
+
+class FixedNetwork:
+    def __init__(
+        self, specs: Sequence[NodeSpec], seed: int, seconds: float, warmup: float = 0.0, reach: float = inf
+    ) -> None:
+        """Polls more than `reach` seconds after the latest arrival are left out, to save memory."""
+        self._specs, self._seconds, self._warmup = specs, seconds, warmup
+        self._nodes = np.zeros(len(specs), layout.NODE)
+        self._index = {spec.id: index for index, spec in enumerate(specs)}
+        lucks = [node_luck(seed, spec.id) for spec in specs]
+        arrivals = [
+            arrivals_until(s.traffic, luck.rng("traffic"), seconds)
+            for s, luck in zip(specs, lucks, strict=True)
+        ]
+        restarts = [
+            arrivals_until(s.restarts, luck.rng("restarts"), seconds)
+            for s, luck in zip(specs, lucks, strict=True)
+        ]
+        self.size = len(specs)
+        self.messages = sum(map(len, arrivals))
+        self._describe_nodes([luck.key for luck in lucks])
+        self._servers, stations = self._describe_servers()
+        self._course = layout.Course(
+            self._joined("arrival", [np.append(times, inf) for times in arrivals], float),
+            self._joined("restart", [np.append(times, inf) for times in restarts], float),
+            self._polls(seed, np.concatenate(arrivals), reach),
+            self._joined("link", [_link_rows(spec) for spec in specs], float),
+            self._joined("recording", [_recording(spec) for spec in specs], bool),
+            self._joined("route", [[chance for _, chance in spec.routes] for spec in specs], float),
+            self._joined(
+                "route", [[self._index[node] for node, _ in spec.routes] for spec in specs], np.int64
+            ),
+            stations,
+        )
+
+    def outcomes(self, values: Sequence[Values]) -> list[Outcome]:
+        """`values` has a W and a θ for each node."""
+        return _outcomes(self._run(values, 0).nodes)
+
+    def measure(self, values: Sequence[Values]) -> list[Measured]:
+        state = self._run(values, int(self._run(values, 0).nodes["delivered"].sum()))
+        owners, delays = state.delays[1 : int(state.delays[0, 0]) + 1].T
+        ends = np.bincount(owners.astype(int), minlength=len(values)).cumsum()
+        by_node = np.split(delays[owners.argsort(kind="stable")], ends[:-1])
+        return list(map(Measured, _outcomes(state.nodes), by_node))
+
+    def _run(self, values: Sequence[Values], most_delays: int) -> layout.State:
+        nodes = self._nodes.copy()
+        nodes["w"], nodes["theta"] = np.array(values).T
+        nodes["base"] = nodes["theta"].cumsum() - nodes["theta"]
+        devices = 1 << (len(nodes) + len(self._servers) - 1).bit_length()
+        state = layout.State(
+            nodes,
+            self._servers.copy(),
+            np.zeros(nodes["theta"].sum(), layout.SLOT),
+            np.full(devices, inf),
+            _fresh_tournament(devices),
+            np.zeros(nodes["theta"].max() + 2, np.int64),
+            np.zeros((most_delays + 1, 2)),
+        )
+        if self._warmup:
+            run_until(self._course, state, float(self._warmup))
+            state.delays[0, 0] = 0
+            for total in layout.TOTALS:
+                nodes[total] = 0
+        run_until(self._course, state, float(self._seconds))
+        return state
+
+    def _describe_nodes(self, keys: list[int]) -> None:
+        nodes, specs = self._nodes, self._specs
+        for rule in ("per_poll", "retries", "airtime", "ttl"):
+            nodes[rule] = [getattr(spec.rules, rule) for spec in specs]
+        nodes["move_rate"] = [spec.move_rate for spec in specs]
+        nodes["expiry_rate"] = [spec.expiry_rate for spec in specs]
+        nodes["parent"] = [self._index[spec.parent] if spec.parent else -1 for spec in specs]
+        nodes["key"], nodes["server"], nodes["last_ok"] = keys, -1, True
+        nodes["due"], nodes["next_leave"], nodes["last_offer"] = inf, inf, -inf
+
+    def _describe_servers(self) -> tuple[Records, Indices]:
+        members = self._members(ServerSpec)
+        servers, stations = np.zeros(len(members), layout.SERVER), list[int]()
+        for number, (spec, indices) in enumerate(members.items()):
+            self._nodes["server"][indices] = number
+            server = servers[number]
+            for key in ("switchover", "gated", "busy_only"):
+                server[key] = getattr(spec, key)
+            server["first"], server["count"], server["asleep"] = len(stations), len(indices), True
+            stations += indices
+        return servers, np.array(stations, np.int64)
+
+    def _polls(self, seed: int, arrivals: Times, reach: float) -> Times:
+        parts, start = [np.empty(0)], 0
+        for spec, indices in self._members(ReceiverSpec).items():
+            times = PollTimes(spec.polling, receiver_luck(seed, spec.id).rng("polls"), spec.starts_at)
+            parts.append(np.append(times.following(arrivals, reach, self._seconds), inf))
+            self._nodes["poll"][indices], start = start, start + len(parts[-1])
+            self._nodes["poll_end"][indices] = start
+        return np.concatenate(parts)
+
+    def _members(self, kind: type) -> dict[Any, list[int]]:
+        members: dict[Any, list[int]] = {}
+        for index, spec in enumerate(self._specs):
+            if isinstance(spec.receiver, kind):
+                members.setdefault(spec.receiver, []).append(index)
+        return members
+
+    def _joined(self, span: str, parts: Sequence[Any], kind: type) -> Any:
+        lengths = np.array([len(part) for part in parts])
+        self._nodes[span], self._nodes[f"{span}_end"] = lengths.cumsum() - lengths, lengths.cumsum()
+        return np.concatenate([np.asarray(part, kind) for part in parts])
+
+
+def _link_rows(spec: NodeSpec) -> list[tuple[float, float, float]]:
+    ends = [*(time for time, _ in spec.link_changes), inf]
+    links = [spec.link, *(link for _, link in spec.link_changes)]
+    return [
+        (end, link.after_failure, link.after_success)
+        if isinstance(link, BurstyLink)
+        else (end, layout.RECORDED, layout.RECORDED)
+        for end, link in zip(ends, links, strict=True)
+    ]
+
+
+def _recording(spec: NodeSpec) -> Any:
+    return spec.link.recorded if isinstance(spec.link, RecordedLink) else []
+
+
+def _fresh_tournament(devices: int) -> Indices:
+    """`devices` is a power of two. While nothing is due, each match goes to its first player."""
+    winners = np.concatenate([np.zeros(devices, np.int64), np.arange(devices)])
+    for match in range(devices - 1, 0, -1):
+        winners[match] = winners[2 * match]
+    return winners
+
+
+def _outcomes(nodes: Records) -> list[Outcome]:
+    rows = nodes[list(layout.TOTALS)].tolist()
+    return [
+        Outcome(int(offered), held, calling, int(lost), int(own))
+        for offered, held, calling, lost, own in rows
+    ]

@@ -1,0 +1,48 @@
+"""A server's round of its nodes."""
+
+import numpy as np
+
+from emulator.network.agenda import reschedule, set_due
+from emulator.network.layout import CALLING, Course, State
+from emulator.network.node import account, catch
+from firmware_sim.arrays import Indices, Record
+from firmware_sim.jit import step
+
+
+@step
+def serve(course: Course, state: State, index: int, now: float) -> None:
+    server: Record = state.servers[index]
+    stations = course.stations[server.first : server.first + server.count]
+    station = _next_listed(state, stations) if server.busy_only else _next_in_turn(state, server, stations)
+    due = np.inf
+    if station < 0:
+        server.asleep, server.asleep_since = True, now
+    elif state.nodes[station]["phase"] == CALLING:
+        account(state.nodes[station], now)
+        catch(state.nodes[station], server.gated)
+        reschedule(course, state, station)
+    else:
+        due = now + server.switchover
+    set_due(state, len(state.nodes) + index, due)
+
+
+@step
+def _next_listed(state: State, stations: Indices) -> int:
+    for new_round in (False, True):
+        for station in stations[: len(stations) * new_round]:
+            state.nodes[station]["listed"] = state.nodes[station]["phase"] == CALLING
+        for station in stations:
+            if state.nodes[station]["listed"]:
+                state.nodes[station]["listed"] = False
+                return int(station)
+    return -1
+
+
+@step
+def _next_in_turn(state: State, server: Record, stations: Indices) -> int:
+    for other in stations:
+        if state.nodes[other]["phase"] == CALLING:
+            station = stations[server.position]
+            server.position = (server.position + 1) % server.count
+            return int(station)
+    return -1
