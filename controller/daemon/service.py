@@ -137,7 +137,7 @@ async def _get_ready(hub: Hub) -> None:
     # Not the loop's executor, which would hold up a stop until the compiler is done.
     compiler = threading.Thread(target=warm_up, name="compiler", daemon=True)
     compiler.start()
-    notice = "compiling the estimators; this takes about 15 seconds, the first time only"
+    notice = "compiling the estimators; this takes about 20 seconds, the first time only"
     reminder = asyncio.get_running_loop().call_later(_QUICK_START_SECONDS, log.warning, notice)
     while compiler.is_alive():  # noqa: ASYNC110
         await asyncio.sleep(0.02)
