@@ -9,7 +9,6 @@ from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls, Polling
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.timeline import Clock
 from emulator.traffic import Changing, Mmpp, Poisson, Traffic
-from firmware_sim.node import Rules
 
 MESSAGES = 10_000
 MOST_PUSHES = 50
@@ -49,8 +48,7 @@ def case(
 ) -> Case:
     settings = NodeSettings(**keys)
     receiver = polls if isinstance(polls, ReceiverSpec) else ReceiverSpec("gw", polls)
-    rules = Rules(settings.per_poll, settings.retries, settings.airtime, settings.ttl)
-    node = NodeSpec("node", traffic, receiver, link or BurstyLink(), rules, overhears=overhears)
+    node = NodeSpec("node", traffic, receiver, link or BurstyLink(), settings.rules, overhears=overhears)
     return Case(name, node, settings, limit)
 
 
@@ -63,8 +61,8 @@ def _own_clock(polling: Polling, lag: float) -> ReceiverSpec:
 
 
 RANDOM, GRID = PoissonPolls(1.0), PeriodicPolls(1.0, 0.002)
-_BURSTS = Mmpp.on_off(1.0, 5.0, 1 / 0.022)
-_STORMS = Mmpp.on_off(10.5, 20.0, 200.0, off_rate=0.5)
+_BURSTS = Mmpp.bursts(1.0, 5.0, 1 / 0.022)
+_STORMS = Mmpp.bursts(10.5, 20.0, 200.0, off_rate=0.5)
 _STORM: dict[str, Any] = {"link": BurstyLink(0.8, 0.6), "per_poll": 6, "retries": 2, "rejection_cost": 20.0}
 _SLOW: dict[str, Any] = {"w_max": 18_000.0, "rejection_cost": 60_000.0}
 

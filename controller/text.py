@@ -31,3 +31,7 @@ def printable(text: str, longest: int = 400) -> str:
     """Text from outside, made safe for a terminal or a line of the log."""
     shown = text if len(text) <= longest else text[: longest - 1] + "…"
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in shown)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -37,7 +37,7 @@ class Mmpp:
     switching: Sequence[Sequence[float]]
 
     @classmethod
-    def on_off(cls, on_rate: float, on_seconds: float, off_seconds: float, off_rate: float = 0.0) -> "Mmpp":
+    def bursts(cls, on_rate: float, on_seconds: float, off_seconds: float, off_rate: float = 0.0) -> "Mmpp":
         return cls((off_rate, on_rate), ((0.0, 1 / off_seconds), (1 / on_seconds, 0.0)))
 
     def blocks(self, rng: np.random.Generator) -> Iterator[Times]:

@@ -85,7 +85,7 @@ def test_each_node_gets_its_own_settings_and_flags_win(tmp_path):
 
 
 def test_the_fit_finds_a_known_mmpp():
-    times = first_arrivals(Mmpp.on_off(10.0, 20.0, 200.0, off_rate=0.5), np.random.default_rng(0), 30_000)
+    times = first_arrivals(Mmpp.bursts(10.0, 20.0, 200.0, off_rate=0.5), np.random.default_rng(0), 30_000)
     fit = fit_mmpp(times)
     assert fit.rates == pytest.approx([10, 0.5], rel=0.05)
     assert [fit.switching[0][1], fit.switching[1][0]] == pytest.approx([1 / 20, 1 / 200], rel=0.3)

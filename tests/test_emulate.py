@@ -13,7 +13,7 @@ from controller.cli.emulate.command import Options, emulate
 from controller.cli.reproduce import polling
 from controller.cli.reproduce.command import reproduce
 from controller.cli.scenario.load import load_scenario
-from controller.cli.scenario.load_check import overloads
+from controller.cli.scenario.overload import overloads
 from controller.errors import UserError
 from emulator.deployment import Deployment
 from tests.helpers import Recorder
@@ -49,6 +49,13 @@ def test_an_example_meets_its_expectations(path, report_of):
     assert {"max_over_best", "max_over_unbatched"} <= {check["key"] for check in report["expectations"]}
     assert report["passed"], report["expectations"]
     assert report["all"]["over_best"] <= 0.05
+
+
+def test_a_log_holds_the_scenarios_settings(write, tmp_path):
+    path, log = write(SMALLEST + "[defaults]\nalpha = 200\nper_poll = 8"), tmp_path / "log"
+    (group,) = json.loads(motetune("emulate", path, "--json", "--log", log).stdout)["groups"]
+    (node,) = json.loads(motetune("replay", log, "--json").stdout)["nodes"]
+    assert (node["w"], node["theta"]) == (group["tuned"]["w"], group["tuned"]["theta"])
 
 
 def test_a_seed_gives_the_same_bytes_and_a_log_that_replays(write, tmp_path):

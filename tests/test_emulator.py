@@ -44,7 +44,7 @@ def test_the_compiled_node_equals_the_node(rules):
 
 
 def test_an_mmpp_has_the_mean_rate_of_its_states():
-    traffic = Mmpp.on_off(10.5, 20.0, 200.0, off_rate=0.5)
+    traffic = Mmpp.bursts(10.5, 20.0, 200.0, off_rate=0.5)
     gaps = [first_arrivals(traffic, np.random.default_rng(seed), 200_000)[-1] / 200_000 for seed in range(16)]
     assert_agrees(gaps, 1 / (0.5 + 10 * 20 / 220), most_error=0.01)
 

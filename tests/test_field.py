@@ -11,10 +11,11 @@ from controller.cli.field.command import run_field
 from controller.cli.field.plan import load_plan
 from controller.cli.field.study import check_by_monte_carlo, study
 from controller.errors import UserError
-from emulator.field.course import run_course
+from emulator.field.lattice import regions
 from emulator.field.model import SINK, WALL, Bump, Field, Piece
 from emulator.field.optimise import badness
 from emulator.field.steady import critical_loads, steady_state
+from emulator.field.transient import run_transient
 from emulator.field.volumes import Volumes
 from tests.programs import ROOT, motetune
 
@@ -47,9 +48,9 @@ def solve(tmp_path, capsysbinary):
 def test_a_line_at_time_200(boundary, c, load, right):
     source, start = (Bump(height * sqrt(2 / pi), (0.0,), sqrt(0.5)) for height in (load, 0.01))
     pieces = tuple(Piece(side, -1, 1, boundary) for side in (0, 1))
-    queues = run_course(Volumes(Field(((-10, 10),), (400,), (source,), (-c,), pieces, (start,))), 200).queues[
-        -1
-    ]
+    queues = run_transient(
+        Volumes(Field(((-10, 10),), (400,), (source,), (-c,), pieces, (start,))), 200
+    ).queues[-1]
     assert (queues.max(), queues.mean()) == pytest.approx(right, rel=0.01)
 
 
@@ -91,6 +92,7 @@ def test_the_best_place_for_the_sink(solve):
 def test_the_best_drift_leads_to_the_sink(solve, goal, key, sign):
     plain, best = solve(LINE), solve(LINE, "drift", goal)
     assert best["best"]["drift"][0] > 0
+    assert not solve(f"drift = [{best['best']['drift'][0]:.3g}]\n{LINE}")["saturates"]
     assert sign * best[key] < sign * plain[key]
 
 
@@ -110,7 +112,7 @@ def test_two_sinks_go_to_opposite_sides_of_an_even_load(solve):
 def test_messages_are_conserved():
     pieces, sources = (Piece(1, -1, 0, SINK), Piece(3, 0, 1, 0.4)), (Bump(0.0125),)
     volumes = Volumes(replace(PLACEMENT.field, cells=(20, 20), pieces=pieces, sources=sources))
-    course = run_course(volumes, 4, samples=400)
+    course = run_transient(volumes, 4, samples=400)
     held = course.queues[-1].sum() * volumes.field.cell_size
     assert held + np.trapezoid(course.throughput, course.times) == pytest.approx(0.05 * 4, rel=1e-4)
     assert volumes.outflow(steady_state(volumes)) == pytest.approx(0.05, rel=1e-5)
@@ -165,3 +167,10 @@ def test_a_users_own_units_give_the_same_field(solve):
 def test_a_mistake_is_named(solve, text, words):
     with pytest.raises(UserError, match=words):
         solve(text)
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 82, 83, 84])
+def test_regions_are_the_same_from_either_end(count):
+    thirds = regions((count,))[1]
+    assert thirds.tolist() == (2 - thirds[::-1]).tolist()
+    assert set(thirds) == {0, 1, 2}

@@ -98,7 +98,9 @@ def test_a_stream_of_faults_is_logged_once_for_a_sender_and_twenty_times_in_all(
 
 def test_a_flooding_sender_fills_only_its_share_and_waits_its_turn():
     inbox = Inbox()
-    flood, quiet = (Message(Topic("lab", name, EVENTS), bytes(1 << 20), False) for name in ("flood", "quiet"))
+    flood, quiet = (
+        Message(Topic("lab", name, EVENTS), bytes(1 << 20), False, "mqtt") for name in ("flood", "quiet")
+    )
     accepted = sum(inbox.offer(flood) for _ in range(200))
     assert accepted << 20 == pytest.approx(MOST_BYTES / 2, rel=0.05)
     assert inbox.offer(quiet)

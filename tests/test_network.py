@@ -29,7 +29,7 @@ def random_network(pick):
         airtime = pick.choice([0.0] * (receiver is not server) + [0.2 * pick.random()])
         spec = NodeSpec(
             f"n{index}",
-            pick.choice([Poisson(1.0), OnOff(2.3, 3, 4), Sum([Periodic(2.1, 0.1), Mmpp.on_off(4, 2, 9)])]),
+            pick.choice([Poisson(1.0), OnOff(2.3, 3, 4), Sum([Periodic(2.1, 0.1), Mmpp.bursts(4, 2, 9)])]),
             receiver,
             pick.choice(
                 [BurstyLink(), BurstyLink(0.6, 0.4), RecordedLink(np.array([True, False, False, True, True]))]

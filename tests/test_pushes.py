@@ -2,10 +2,12 @@
 
 import pytest
 
+from controller.engine.intake import Intake
 from controller.engine.snapshot import describe
 from controller.settings.node import Pin
 from emulator.deployment import Deployment
-from firmware_sim.wire import Params, Report, WireError
+from firmware_sim.topics import EVENTS, Topic
+from firmware_sim.wire import Params, Report, WireError, encode
 from tests.helpers import exact_cost, new_engine, node_spec, record
 
 DEFAULT = Params(0, 0.0, 64)
@@ -91,3 +93,10 @@ def test_missing_reports_are_counted_and_do_not_bend_the_estimates():
     assert node["reports_missing"] == kept[-1].seq + 1 - len(kept)
     assert node["cost"] == pytest.approx(exact_cost(1, 1, 20, 2.0), rel=0.03)
     assert node["gradient_w"] == pytest.approx(-0.75, abs=0.15)
+
+
+def test_an_answer_goes_back_by_the_link_that_brought_the_report():
+    intake = Intake(new_engine(w_max=1.0), lambda _: None)
+    report = encode(Report(1, 0, Params(0, 9.0, 8), []))
+    (answer,) = intake.take_message(Topic("lab", "node", EVENTS), report, link="radio")
+    assert answer.link == "radio"

@@ -26,7 +26,8 @@ from tests.helpers import feed, new_engine, node_spec, record
 from tests.programs import ROOT, motetune
 
 REPORTS = record(node_spec(), 3000).reports
-FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
+FIXTURES = sorted((ROOT / "tests" / "fixtures").glob("format-*"))
+of_each_format = pytest.mark.parametrize("fixtures", FIXTURES, ids=lambda folder: folder.name)
 ODD_ID = 'x\'); DROP TABLE nodes;-- "é" <b>\\ 007'
 KEPT = ("w", "theta", "version")
 
@@ -65,6 +66,7 @@ def test_after_a_clean_stop_or_a_kill_nodes_stand_where_they_stood(mosquitto, st
     assert daemon.stop() == 0
     daemon.restart()
     assert without_times(daemon.node(ODD_ID)) == without_times(before)
+    assert daemon.node(ODD_ID)["last_report"] == pytest.approx(before["last_report"], abs=0.1)
 
     dear = mosquitto.settings + "[defaults]\nalpha = 200"
     daemon.reload(dear)
@@ -135,7 +137,7 @@ def spoil(path, fault):
     "fault", ["newer version", "not a motetune state file", "damaged: file is not", "is damaged"]
 )
 def test_a_file_that_cannot_be_used_is_named_and_left_alone(tmp_path, fault):
-    path = shutil.copy(FIXTURES / "lab.sqlite3", tmp_path / "lab.sqlite3")
+    path = shutil.copy(FIXTURES[0] / "lab.sqlite3", tmp_path / "lab.sqlite3")
     spoil(path, fault)
     before = path.read_bytes()
     with pytest.raises(UserError, match=f"{fault}.*has not been changed"):
@@ -160,21 +162,26 @@ def test_the_history_is_bounded(tmp_path):
         assert [stored.standing for stored in store.read()] == [first]
 
 
-def test_a_state_file_of_format_1_opens_whole(tmp_path):
-    intake = Intake(Engine(load_settings(FIXTURES / "motetune.toml").for_node), lambda _: None)
-    with closing(Store(shutil.copy(FIXTURES / "lab.sqlite3", tmp_path / "lab.sqlite3"))) as store:
-        for standing, _, learned in store.read():
-            assert intake.restore(standing, learned) == []
-        for expected in json.loads((FIXTURES / "nodes.json").read_text()):
+@of_each_format
+def test_an_earlier_state_file_opens_whole(tmp_path, fixtures):
+    intake = Intake(Engine(load_settings(fixtures / "motetune.toml").for_node), lambda _: None)
+    with closing(Store(shutil.copy(fixtures / "lab.sqlite3", tmp_path / "lab.sqlite3"))) as store:
+        for standing, learned in store.read():
+            assert intake.restore(standing, learned.data) == []
+        for expected in json.loads((fixtures / "nodes.json").read_text()):
             tracker = intake.engine.nodes[expected["id"]]
             node = describe(tracker, with_surface=True) | {"history": store.history(tracker.id)}
             assert {key: node[key] for key in expected} == expected
             assert tracker.estimator.surface.history.messages > 0.5 * expected["arrivals"]
+        store.write(Changes(learned={standing.node: learned._replace(last_report=1.5)}))
+    with closing(Store(tmp_path / "lab.sqlite3")) as store:
+        assert list(store.read())[-1].learned.last_report == 1.5
 
 
-def test_a_recorded_log_of_format_1_opens_whole():
-    result = motetune("replay", FIXTURES / "record.log.gz", "--json")
-    nodes, expected = json.loads(result.stdout)["nodes"], json.loads((FIXTURES / "nodes.json").read_text())
+@of_each_format
+def test_an_earlier_recorded_log_opens_whole(fixtures):
+    result = motetune("replay", fixtures / "record.log.gz", "--json")
+    nodes, expected = json.loads(result.stdout)["nodes"], json.loads((fixtures / "nodes.json").read_text())
     assert result.stderr == ""
     assert [(node["id"], node["arrivals"]) for node in nodes] == [
         (node["id"], node["arrivals"]) for node in expected

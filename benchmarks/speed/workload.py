@@ -14,7 +14,7 @@ import tomli_w
 
 from benchmarks.cases import CASES
 from controller.daemon.state_file import state_path
-from controller.daemon.store import Changes, Store
+from controller.daemon.store import Changes, Learned, Store
 from controller.engine.engine import Engine
 from controller.engine.forms import Form
 from controller.engine.intake import MQTT
@@ -73,7 +73,7 @@ class Site:
             if recording.start:
                 standing, learned = recording.start
                 changes.standings[node] = msgspec.structs.replace(standing, node=node)
-                changes.learned[node] = 0.0, learned
+                changes.learned[node] = Learned(0.0, learned, None)
         with contextlib.closing(Store(state_path(folder / "state", DEFAULT_SITE))) as store:
             store.write(changes)
 

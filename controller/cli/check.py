@@ -21,6 +21,7 @@ from controller.settings.addresses import listen_address
 from controller.settings.broker import Login
 from controller.settings.port import PortSettings
 from controller.settings.site import SiteSettings, load_settings
+from controller.text import counted
 from firmware_sim import topics
 
 _LISTENING_SECONDS = 0.7
@@ -55,7 +56,7 @@ def _try_state(settings: SiteSettings) -> str:
     nearest = next(place for place in (path, *path.parents) if os.path.lexists(place))
     if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
         raise UserError(f"cannot write in {nearest}. Allow that, or set state_dir.")
-    return f"holds {state_file.inspect(path):,} nodes" if nearest == path else "will be made"
+    return f"holds {counted(state_file.inspect(path), 'node')}" if nearest == path else "will be made"
 
 
 def _try_http(listen: str) -> str:

@@ -161,16 +161,18 @@ def field(
     optimise: Annotated[
         _Subject | None, typer.Option("--optimise", "--optimize", help="Find the best.")
     ] = None,
-    goal: Annotated[_Goal, typer.Option(help="What --optimise aims at.")] = _Goal.queue,
+    goal: Annotated[_Goal | None, typer.Option(help="What --optimise aims at. Default: queue.")] = None,
     monte_carlo: Annotated[bool, typer.Option("--monte-carlo", help="Also run the network itself.")] = False,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan a network too large to emulate: where queues build, and how much load it carries."""
+    if goal and not optimise:
+        raise UserError("--goal goes with --optimise")
     from controller.cli.field.command import run_field
 
-    run_field(plan, optimise, goal, monte_carlo, seed, plot, as_json)
+    run_field(plan, optimise, goal or _Goal.queue, monte_carlo, seed, plot, as_json)
 
 
 @app.command()

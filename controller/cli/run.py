@@ -8,12 +8,11 @@ from pathlib import Path
 
 from controller.cli.output import start_logging
 from controller.daemon import systemd
+from controller.daemon.logs import log
 from controller.daemon.signals import reload_on_signal, stop_on_signals
 from controller.daemon.tasks import until_first_ends
 from controller.errors import UserError
 from controller.settings.site import SiteSettings, load_settings
-
-log = logging.getLogger("motetune")
 
 
 def run_daemon(config: Path | None, embed_broker: bool, record: Path | None, verbose: bool) -> None:

@@ -1,33 +1,12 @@
 """The flags of `advise` and `link`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from controller.cli.flags import AsJson, Config, Plot
-
-
-class _Unit(StrEnum):
-    ns = "ns"
-    us = "us"
-    ms = "ms"
-    s = "s"
-    min = "min"
-    h = "h"
-    d = "d"
-
-
-class _Order(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
-    ymd = "ymd"
-
-
-class _Mark(StrEnum):
-    point = "."
-    comma = ","
+from controller.traces.choices import DateOrder, DecimalMark, TimeUnit
 
 
 def _of_file(text: str, **more: Any) -> Any:
@@ -41,9 +20,9 @@ def _of_node(text: str) -> Any:
 Trace = Annotated[Path, typer.Argument(help="CSV, columns or JSON, gzipped or not; - for standard input.")]
 TimeColumn = Annotated[str | None, _of_file("Its name or number; or two, as date,time.", metavar="COLUMN")]
 NodeColumn = Annotated[str | None, _of_file("Which node each row is of.", metavar="COLUMN")]
-Unit = Annotated[_Unit | None, _of_file("Of times that are numbers.")]
-Order = Annotated[_Order | None, _of_file("Of day, month and year.")]
-Mark = Annotated[_Mark | None, _of_file("The decimal mark.")]
+Unit = Annotated[TimeUnit | None, _of_file("Of times that are numbers.")]
+Order = Annotated[DateOrder | None, _of_file("Of day, month and year.")]
+Mark = Annotated[DecimalMark | None, _of_file("The decimal mark.")]
 
 
 def advise(

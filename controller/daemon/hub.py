@@ -9,7 +9,7 @@ from controller.daemon.link import Link
 from controller.daemon.logs import NoticeLog, log
 from controller.daemon.recorder import Recorder
 from controller.daemon.state_file import START_AFRESH
-from controller.daemon.store import Store
+from controller.daemon.store import Learned, Store
 from controller.daemon.watch import Watch
 from controller.engine import journal
 from controller.engine.engine import Engine
@@ -20,9 +20,12 @@ from controller.engine.standing import Standing
 from controller.engine.totals import Totals
 from controller.errors import UserError
 from controller.settings.site import SiteSettings
+from controller.text import counted
 from firmware_sim.wire import Report, WireError
 
 _NODES_PER_WRITE = 90
+# Each may come to hold a megabyte of polls.
+_MOST_RECEIVERS = 1_000
 _DAY = 86_400
 
 
@@ -32,6 +35,7 @@ class Hub:
         self.settings = settings
         self.intake = Intake(Engine(settings.for_node, notify), notify, self)
         self.intake.engine.most_nodes = settings.limits.nodes
+        self.intake.engine.most_receivers = _MOST_RECEIVERS
         self.keeper = Keeper(store, self._send)
         self.watch = Watch(store.seconds_run())
         self.of_forgotten = Totals()
@@ -112,7 +116,8 @@ class Hub:
         for count, node in enumerate(list(self._unsaved), 1):
             self._unsaved.discard(node)
             if tracker := nodes.get(node):
-                self.keeper.keep_learned(node, self.watch.nodes[node].heard_at, pack(learned_by(tracker)))
+                heard_at, last_report = self.watch.nodes[node].heard_at, self.watch.last_report(node)
+                self.keeper.keep_learned(node, Learned(heard_at, pack(learned_by(tracker)), last_report))
             if count % _NODES_PER_WRITE == 0:
                 await asyncio.shield(self.keeper.write())
             # Reports go first, but even under a flood the save gets on.
@@ -133,18 +138,18 @@ class Hub:
             self._note(journal.Forgotten(receiver, is_receiver=True))
 
     def _restore(self, store: Store) -> None:
-        for standing, heard_at, learned in store.read():
-            self.watch.restore(standing, heard_at)
-            self._note(journal.Restored(standing, learned))
+        for standing, learned in store.read():
+            self.watch.restore(standing, learned)
+            self._note(journal.Restored(standing, data := learned.data if learned else None))
             try:
-                self.keeper.send_when_safe(self.intake.restore(standing, learned))
+                self.keeper.send_when_safe(self.intake.restore(standing, data))
             except ValueError as error:
                 raise UserError(
                     f"{store.path} is damaged, in what was learned of {standing.node!r}: {error}. "
                     + START_AFRESH
                 ) from None
         if self.watch.nodes:
-            log.info("restored %d nodes from %s", len(self.watch.nodes), store.path)
+            log.info("restored %s from %s", counted(len(self.watch.nodes), "node"), store.path)
 
     def _note(self, entry: journal.JournalEntry) -> None:
         if self._recorder:

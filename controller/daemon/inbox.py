@@ -20,6 +20,8 @@ class Message(NamedTuple):
     topic: Topic
     payload: bytes
     retained: bool
+    link: str
+    """Which link carries the answers."""
 
 
 class Inbox:

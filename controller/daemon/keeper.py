@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from controller.daemon.logs import log
-from controller.daemon.store import HISTORY_PER_NODE, Changes, Store
+from controller.daemon.store import HISTORY_PER_NODE, Changes, Learned, Store
 from controller.engine.intake import Answer
 from controller.engine.standing import Standing
 from controller.errors import UserError
@@ -35,8 +35,8 @@ class Keeper:
         if is_urgent:
             self._wanted.set()
 
-    def keep_learned(self, node: str, heard_at: float, data: bytes) -> None:
-        self._changes.learned[node] = heard_at, data
+    def keep_learned(self, node: str, learned: Learned) -> None:
+        self._changes.learned[node] = learned
 
     def forget(self, node: str) -> None:
         self._changes.standings.pop(node, None)

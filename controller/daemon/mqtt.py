@@ -6,10 +6,10 @@ import itertools
 
 import aiomqtt
 
+from controller.daemon.back_off import BackOff
 from controller.daemon.claim import Claim
 from controller.daemon.hub import Hub
 from controller.daemon.inbox import Message
-from controller.daemon.link import BackOff
 from controller.daemon.logs import log
 from controller.daemon.mqtt_client import connection, explain, until_disconnected
 from controller.daemon.tasks import until_first_ends
@@ -56,7 +56,7 @@ class MqttLink:
 
     def _hear(self, message: aiomqtt.Message) -> None:
         if topic := topics.parse_topic(message.topic.value):
-            self._hub.receive(Message(topic, message.payload, message.retain))
+            self._hub.receive(Message(topic, message.payload, message.retain, MQTT))
         else:
             self._claim.hear(message)
 

@@ -10,7 +10,7 @@ from controller.engine.standing import Standing
 from controller.errors import UserError, cause_of
 from controller.settings.site import SiteSettings
 from firmware_sim import topics
-from firmware_sim.wire import Report, encode
+from firmware_sim.wire import Report
 
 _FLUSH_SECONDS = 0.5
 _MOST_UNWRITTEN_BYTES = 32 << 20
@@ -59,7 +59,7 @@ class Recorder:
             data, self._unwritten = self._unwritten, bytearray()
             if not data:
                 return
-            heading = _line(
+            heading = journal.log_line(
                 journal.journal_topic(self.settings.site),
                 journal.Continued(journal.FORMAT, self.node_settings),
             )
@@ -73,7 +73,7 @@ class Recorder:
         if len(self._unwritten) > _MOST_UNWRITTEN_BYTES:
             self._lose("the disk is too slow")
         else:
-            self._unwritten += _line(topic, payload)
+            self._unwritten += journal.log_line(topic, payload)
 
     def _lose(self, cause: str) -> None:
         if not self._failing:
@@ -90,7 +90,3 @@ class Recorder:
                 if rotated(self._path, age).exists():
                     rotated(self._path, age).replace(rotated(self._path, age + 1))
             self._path.write_bytes(heading)
-
-
-def _line(topic: object, payload: object) -> bytes:
-    return b"%s %s\n" % (str(topic).encode(), encode(payload))

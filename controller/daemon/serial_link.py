@@ -5,8 +5,8 @@ import concurrent.futures
 import contextlib
 import threading
 
+from controller.daemon.back_off import BackOff
 from controller.daemon.hub import Hub
-from controller.daemon.link import BackOff
 from controller.daemon.logs import log
 from controller.daemon.ports import Port, explain, open_port
 from controller.engine.lines import LineSplitter

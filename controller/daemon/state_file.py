@@ -10,11 +10,12 @@ import msgspec
 
 from controller.errors import UserError, cause_of
 
-FORMAT = 1
+FORMAT = 2
 # "mote", so that another program's database is not taken for ours.
 _APPLICATION_ID = 0x6D6F7465
-SCHEMA = f"""
-    BEGIN;
+# Entry n takes a file from format n to the next. A new file has format 0.
+_UPGRADES = (
+    f"""
     CREATE TABLE nodes (
         id TEXT PRIMARY KEY, version INTEGER, w REAL, theta INTEGER,
         applied_version INTEGER, applied_w REAL, applied_theta INTEGER,
@@ -24,9 +25,9 @@ SCHEMA = f"""
     CREATE TABLE pushes (node TEXT, time REAL, version INTEGER, w REAL, theta INTEGER, reason TEXT);
     CREATE INDEX pushes_of_node ON pushes (node);
     PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    COMMIT;
-"""
+    """,
+    "ALTER TABLE learned ADD COLUMN last_report REAL;",
+)
 START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
 
 
@@ -54,6 +55,15 @@ def inspect(path: Path) -> int:
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(verdict.splitlines()[-1])
         return int(database.execute("SELECT count(*) FROM nodes").fetchone()[0])
+
+
+def upgrade(database: sqlite3.Connection) -> None:
+    """All the way, or not at all."""
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version < FORMAT:
+        database.executescript(
+            f"BEGIN; {''.join(_UPGRADES[version:])} PRAGMA user_version = {FORMAT}; COMMIT"
+        )
 
 
 def _read_only(path: Path) -> sqlite3.Connection:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from controller.daemon.state_file import SCHEMA, explaining, inspect
+from controller.daemon.state_file import explaining, inspect, upgrade
 from controller.engine.standing import Route, Standing
 from controller.errors import UserError
 from firmware_sim.wire import Params
@@ -28,18 +28,24 @@ _TRIM = f"""
 _ROWS_AT_ONCE = 90
 
 
+class Learned(NamedTuple):
+    heard_at: float
+    """In seconds that daemons have run on this file, since the wall clock cannot be trusted."""
+    data: bytes
+    last_report: float | None
+    """The same moment by the wall clock, only to be shown."""
+
+
 class Stored(NamedTuple):
     standing: Standing
-    heard_at: float | None
-    """In seconds that daemons have run on this file, since the wall clock cannot be trusted."""
-    learned: bytes | None
+    learned: Learned | None
 
 
 @dataclass
 class Changes:
     standings: dict[str, Standing] = field(default_factory=dict)
     pushes: list[tuple[float, Standing]] = field(default_factory=list)
-    learned: dict[str, tuple[float, bytes]] = field(default_factory=dict)
+    learned: dict[str, Learned] = field(default_factory=dict)
     forgotten: set[str] = field(default_factory=set)
     """These go first, so a node may be forgotten and come back within one write."""
 
@@ -66,18 +72,19 @@ class Store:
                 contextlib.closing(sqlite3.connect(path, check_same_thread=False))
             )
             self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-            if not self._database.execute("PRAGMA user_version").fetchone()[0]:
-                self._database.executescript(SCHEMA)
+            upgrade(self._database)
             # A read-only file should fail now, not at the first push.
             self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
             self.close = opened.pop_all().close
 
     def read(self) -> Iterator[Stored]:
         """One at a time: memory that held them all at once would not be given back."""
-        query = "SELECT nodes.*, heard_at, data FROM nodes LEFT JOIN learned USING (id) ORDER BY id"
+        query = "SELECT * FROM nodes LEFT JOIN learned USING (id) ORDER BY id"
         with explaining(self.path):
-            for row in self._database.execute(query):
-                yield Stored(_standing(*row[:-2]), *row[-2:])
+            for *columns, heard_at, data, last_report in self._database.execute(query):
+                yield Stored(
+                    _standing(*columns), Learned(heard_at or 0.0, data, last_report) if data else None
+                )
 
     def seconds_run(self) -> float:
         with explaining(self.path):

@@ -69,12 +69,10 @@ class Views:
 
     def _node(self, tracker: Tracker, with_surface: bool = False) -> Json:
         watch = self._hub.watch
-        node, heard_at = describe(tracker, with_surface), watch.nodes[tracker.id].heard_at
-        node["last_report"], node["silent_seconds"] = (
-            round(watch.wall_time(heard_at), 3),
-            round(watch.now - heard_at, 1),
-        )
-        return node
+        return describe(tracker, with_surface) | {
+            "last_report": round(watch.last_report(tracker.id), 3),
+            "silent_seconds": round(watch.now - watch.nodes[tracker.id].heard_at, 1),
+        }
 
     def _trend(self, tracker: Tracker) -> Json:
         watch = self._hub.watch
@@ -84,4 +82,5 @@ class Views:
             for cell in (*watched.trend, *trend_point(tracker, watched.heard_at))
         ]
         trend = {name: cells[column::width] for column, name in enumerate(TREND_COLUMNS)}
-        return trend | {"time": [round(watch.wall_time(moment or 0.0), 3) for moment in trend["time"]]}
+        times = [*map(watch.wall_time, watched.trend[::width]), watch.last_report(tracker.id)]
+        return trend | {"time": [round(time, 3) for time in times]}

@@ -9,6 +9,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from math import nan
 
+from controller.daemon.store import Learned
 from controller.engine.standing import Standing
 from controller.engine.tracker import Tracker
 from firmware_sim.wire import Params
@@ -22,6 +23,8 @@ _TREND_POINTS = 64
 class Watched:
     heard_at: float
     wanted: Params | None = None
+    stored_last_report: float | None = None
+    """By the wall clock, until this daemon has heard the node itself."""
     pushed_at: float | None = None
     stretches: int = 0
     """That the estimator must reach for the trend's next point."""
@@ -45,13 +48,18 @@ class Watch:
     def wall_time(self, moment: float) -> float:
         return time.time() - (self.now - moment)
 
-    def restore(self, standing: Standing, heard_at: float | None) -> None:
-        self.nodes[standing.node] = Watched(self.now if heard_at is None else heard_at, standing.wanted)
+    def last_report(self, node: str) -> float:
+        watched = self.nodes[node]
+        return watched.stored_last_report or self.wall_time(watched.heard_at)
+
+    def restore(self, standing: Standing, learned: Learned | None) -> None:
+        heard_at, last_report = (learned.heard_at, learned.last_report) if learned else (self.now, None)
+        self.nodes[standing.node] = Watched(heard_at, standing.wanted, last_report)
 
     def hear_node(self, tracker: Tracker) -> None:
         now = self.now
         watched = self.nodes.get(tracker.id) or self.nodes.setdefault(tracker.id, Watched(now))
-        watched.heard_at = now
+        watched.heard_at, watched.stored_last_report = now, None
         if tracker.estimator.stretches >= watched.stretches:
             _extend_trend(watched, tracker, now)
 

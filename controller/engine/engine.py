@@ -13,8 +13,6 @@ from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, PollReport, Push, Report, WireError
 
 MOST_EVENTS = 50_000
-# Each may come to hold a megabyte of polls.
-MOST_RECEIVERS = 1_000
 
 SettingsFor = Callable[[str], NodeSettings]
 
@@ -26,6 +24,7 @@ class Engine:
         self.nodes: dict[str, Tracker] = {}
         self.receivers: dict[str, ReceiverLog] = {}
         self.most_nodes: int | None = None
+        self.most_receivers: int | None = None
         # Dictionaries for their order, which keeps a replay's pushes the same.
         self._waiting: defaultdict[str, dict[str, None]] = defaultdict(dict)
         self._settings_for = settings_for
@@ -42,8 +41,8 @@ class Engine:
         return pushes
 
     def take_polls(self, receiver: str, report: PollReport) -> list[Push]:
-        if receiver not in self.receivers and self.most_nodes and len(self.receivers) >= MOST_RECEIVERS:
-            raise WireError("too_many", f"there are already {MOST_RECEIVERS:,} receivers")
+        if receiver not in self.receivers and len(self.receivers) == self.most_receivers:
+            raise WireError("too_many", f"there are already {self.most_receivers:,} receivers")
         log = self.receivers.get(receiver) or ReceiverLog()
         log.add(report)
         self.receivers[receiver] = log

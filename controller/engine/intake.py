@@ -45,7 +45,9 @@ class Intake:
         self._notify = notify
         self._witness = witness
 
-    def take_message(self, topic: topics.Topic, payload: bytes, retained: bool = False) -> list[Answer]:
+    def take_message(
+        self, topic: topics.Topic, payload: bytes, retained: bool = False, link: str = MQTT
+    ) -> list[Answer]:
         """An empty payload only clears a retained message, so it is no fault."""
         if not payload or topic.kind == topics.PARAMS:
             return []
@@ -57,7 +59,7 @@ class Intake:
             heard = read_payload(topic, payload)
         except WireError as error:
             return self.refuse(topic.name, error)
-        return self._take(MQTT, heard)
+        return self._take(link, heard)
 
     def take_line(self, link: str, line: bytes, addressed: bool) -> list[Answer]:
         answers: list[Answer] = []

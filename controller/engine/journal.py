@@ -5,12 +5,18 @@ from typing import Any
 from msgspec import Struct
 
 from controller.engine.standing import Standing
+from firmware_sim.wire import encode
 
 FORMAT = 1
 
 
 def journal_topic(site: str) -> str:
     return f"motetune/{site}/controller/journal"
+
+
+def log_line(topic: object, payload: object) -> bytes:
+    """As `mosquitto_sub -v` prints it."""
+    return b"%s %s\n" % (str(topic).encode(), encode(payload))
 
 
 class _Entry(Struct, frozen=True, tag_field="event"):

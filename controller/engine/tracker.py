@@ -40,7 +40,7 @@ class Tracker:
 
     @property
     def wanted(self) -> tuple[float, int]:
-        if self.settings.policy == "observe" and self.advice:
+        if self.settings.only_observes and self.advice:
             return self.advice.w, self.advice.theta
         return self.versions.wanted.w, self.versions.wanted.theta
 
@@ -62,7 +62,7 @@ class Tracker:
         return [Push(self.id, params)] if params else []
 
     def resume(self, wanted: Params, is_ours: bool) -> list[Push]:
-        if self.settings.policy != "observe":
+        if not self.settings.only_observes:
             self.versions.resume(wanted, is_ours)
         self._keep_in_bounds()
         return self.catch_up({})
@@ -84,7 +84,7 @@ class Tracker:
                 "late", f"report {entry.seq} came too late for its place; only its arrivals count"
             )
         if verdict is not Verdict.OLDER:
-            if self.settings.policy == "observe":
+            if self.settings.only_observes:
                 self.versions = Versions(entry.params)
             self.versions.hear(entry.params, restarted=verdict is Verdict.RESTARTED)
             self._keep_in_bounds()
@@ -117,7 +117,7 @@ class Tracker:
             return
         self.advice = Advice(w, theta, advice.reason)
         self.changes += 1
-        observing = self.settings.policy == "observe"
+        observing = self.settings.only_observes
         if not observing:
             self.versions.want(w, theta)
         text = f"{'would set' if observing else 'set'} W = {w:g} s, θ = {theta} ({advice.reason})"

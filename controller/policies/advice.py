@@ -1,6 +1,6 @@
 """What a policy is, and what it says."""
 
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from controller.estimation.slopes.sample import Sample
 
@@ -12,6 +12,10 @@ class Advice(NamedTuple):
 
 
 class Policy(Protocol):
+    """It is made from its node's Estimator. Its class's name is a key in the state file."""
+
+    REMEMBERED: ClassVar[tuple[str, ...]]
+    """The attributes to keep across a restart."""
     limits_unmet: bool
     """Whether no values can meet max_delay and max_loss."""
 

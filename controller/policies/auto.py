@@ -1,5 +1,7 @@
 """Follows the best shadow, once its gain is clear of the noise."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from controller.estimation.estimator import Estimator
@@ -30,7 +32,7 @@ _SETTLED_MESSAGES = 500
 
 
 class AutoPolicy:
-    REMEMBERED = ("limits_unmet", "_has_moved", "_messages_since_move")
+    REMEMBERED: ClassVar[tuple[str, ...]] = ("limits_unmet", "_has_moved", "_messages_since_move")
 
     def __init__(self, estimator: Estimator) -> None:
         self.limits_unmet = False

@@ -1,6 +1,7 @@
 """The papers' stochastic approximation: a step against each slope, which shrinks for W."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from controller.estimation.estimator import Estimator
 from controller.estimation.shadows.grid import rounded
@@ -21,7 +22,7 @@ class _Window:
 
 
 class GradientPolicy:
-    REMEMBERED = ("_steps", "_theta_fraction", "_next_fraction")
+    REMEMBERED: ClassVar[tuple[str, ...]] = ("_steps", "_theta_fraction", "_next_fraction")
 
     def __init__(self, estimator: Estimator) -> None:
         self.limits_unmet = False

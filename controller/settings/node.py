@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from firmware_sim.node import Rules
 from firmware_sim.wire import MAX_THETA, MAX_W
 
 # With these, each shadow keeps a list of its messages, so its size must stay modest.
@@ -52,6 +53,14 @@ class NodeSettings(Struct, frozen=True):
             )
         if (self.ttl or self.max_delay) and self.theta_max > MAX_TRACKED_THETA:
             raise ValueError(f"with ttl or max_delay, theta_max can be at most {MAX_TRACKED_THETA}")
+
+    @property
+    def only_observes(self) -> bool:
+        return self.policy == "observe"
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.per_poll, self.retries, self.airtime, self.ttl)
 
     def allowed(self, w: float, theta: int) -> tuple[float, int]:
         """The nearest values that the bounds and the pin allow."""

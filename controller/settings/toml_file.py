@@ -67,8 +67,10 @@ def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
     elif isinstance(shape, shapes.ListType) and isinstance(value, list):
         for index, item in enumerate(value):
             _refuse_unknown_keys(item, shape.item_type, f"{where}[{index}]")
-    elif isinstance(shape, shapes.LiteralType) and value not in shape.values:
-        raise UserError(f"{where}: {value!r} is not one of {', '.join(map(repr, shape.values))}")
+    elif isinstance(shape, shapes.LiteralType | shapes.EnumType) and value not in (
+        known := _values_of(shape)
+    ):
+        raise UserError(f"{where}: {value!r} is not one of {', '.join(map(repr, known))}")
     elif isinstance(shape, shapes.StructType) and isinstance(value, dict):
         fields = {field.encode_name: field.type for field in shape.fields}
         if shape.tag_field:
@@ -81,6 +83,10 @@ def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
                     f"this table takes {', '.join(fields)}."
                 )
             _refuse_unknown_keys(item, fields[key], path)
+
+
+def _values_of(shape: shapes.LiteralType | shapes.EnumType) -> list[object]:
+    return [each.value for each in shape.cls] if isinstance(shape, shapes.EnumType) else list(shape.values)
 
 
 def _options_for(value: Any, union: shapes.UnionType, where: str) -> list[shapes.Type]:

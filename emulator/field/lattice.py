@@ -53,13 +53,12 @@ def make_lattice(field: Field, nodes: int, buffer: int) -> Lattice:
 
 def regions(shape: tuple[int, ...]) -> tuple[list[str], NDArray[np.int64]]:
     """Thirds along each axis: their names, and which each node is in."""
-    thirds = np.meshgrid(*(3 * np.arange(count) // count for count in shape), indexing="ij")
+    thirds = np.meshgrid(*((6 * np.arange(count) + 3) // (2 * count) for count in shape), indexing="ij")
     if len(shape) == 1:
         return list(_REGION_NAMES[0]), thirds[0]
     pairs = ((row, column) for column in _REGION_NAMES[0] for row in _REGION_NAMES[1])
-    return ["-".join(word for word in pair if word != "middle") or "centre" for pair in pairs], 3 * thirds[
-        0
-    ] + thirds[1]
+    names = ["-".join(word for word in pair if word != "middle") or "centre" for pair in pairs]
+    return names, 3 * thirds[0] + thirds[1]
 
 
 def predicted_buffers(field: Field, queues: Grid, buffer: int, loss: float) -> dict[str, int]:

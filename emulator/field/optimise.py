@@ -7,22 +7,24 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from emulator.field.course import run_course
 from emulator.field.model import SINK, Field, Piece
 from emulator.field.steady import critical_loads, steady_state
+from emulator.field.transient import run_transient
 from emulator.field.volumes import Volumes
 
 Badness = Callable[[Field], float]
 _COARSE_PLACES = 24
 _MOST_ROUNDS = 3
 _LEAST_CELLS = 40
+# Of the most that the grid can carry, so that a best drift is still valid when it is rounded.
+DRIFT_REACH = 0.99
 
 
 def badness(field: Field, goal: str, until: float | None) -> float:
     """For the goal `queue`, `evenness` or `throughput`; at the time `until`, or in the steady state."""
     volumes = Volumes(field)
     if until:
-        course = run_course(volumes, until, samples=2, tolerance=1e-4)
+        course = run_transient(volumes, until, samples=2, tolerance=1e-4)
         if goal == "throughput":
             return -float(course.throughput[-1])
         queues = course.queues[-1]
@@ -64,7 +66,7 @@ def best_sinks(field: Field, judge: Badness, advance: Callable[[float], None]) -
 
 
 def best_drift(field: Field, judge: Badness, advance: Callable[[float], None]) -> Field:
-    limits, most = np.array(field.drift_limits), 80
+    limits, most = DRIFT_REACH * np.array(field.drift_limits), 80
 
     def with_shares(shares: np.ndarray) -> Field:
         return replace(field, drift=tuple((limits * shares).tolist()))
@@ -73,7 +75,7 @@ def best_drift(field: Field, judge: Badness, advance: Callable[[float], None]) -
         advance(1 / most)
         return judge(with_shares(shares))
 
-    start = np.array(field.drift) / limits
+    start = (np.array(field.drift) / limits).clip(-1, 1)
     simplex = np.vstack([start, start - 0.05 * np.diag(np.where(start > 0, 1, -1))])
     options = {"initial_simplex": simplex, "maxfev": most, "xatol": 1e-3, "fatol": 1e-6}
     return with_shares(

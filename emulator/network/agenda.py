@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from emulator.network.layout import VISITED, Course, State
+from emulator.network.layout import VISITED, Draws, State
 from firmware_sim.arrays import Record
 from firmware_sim.jit import step
 
 
 @step
-def reschedule(course: Course, state: State, index: int) -> None:
+def reschedule(draws: Draws, state: State, index: int) -> None:
     node: Record = state.nodes[index]
     own = node.due if node.phase == VISITED else min(node.due, node.next_leave)
-    set_due(state, index, min(own, course.arrivals[node.arrival], course.restarts[node.restart]))
+    set_due(state, index, min(own, draws.arrivals[node.arrival], draws.restarts[node.restart]))
 
 
 @step

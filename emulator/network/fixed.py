@@ -46,7 +46,7 @@ class FixedNetwork:
         self.messages = sum(map(len, arrivals))
         self._describe_nodes([luck.key for luck in lucks])
         self._servers, stations = self._describe_servers()
-        self._course = layout.Course(
+        self._draws = layout.Draws(
             self._joined("arrival", [np.append(times, inf) for times in arrivals], float),
             self._joined("restart", [np.append(times, inf) for times in restarts], float),
             self._polls(seed, np.concatenate(arrivals), reach),
@@ -85,11 +85,11 @@ class FixedNetwork:
             np.zeros((most_delays + 1, 2)),
         )
         if self._warmup:
-            run_until(self._course, state, float(self._warmup))
+            run_until(self._draws, state, float(self._warmup))
             state.delays[0, 0] = 0
             for total in layout.TOTALS:
                 nodes[total] = 0
-        run_until(self._course, state, float(self._seconds))
+        run_until(self._draws, state, float(self._seconds))
         return state
 
     def _describe_nodes(self, keys: list[int]) -> None:

@@ -13,7 +13,7 @@ RECORDED = -1.0
 TOTALS = ("offered", "buffered", "calling", "lost", "generated")
 _SETTINGS = ("w", "airtime", "ttl", "move_rate", "expiry_rate")
 _TIMES = ("clock", "due", "next_leave", "last_offer")
-# Each of these is a cursor into an array of `Course`, and has an `_end`.
+# Each of these is a cursor into an array of `Draws`, and has an `_end`.
 SPANS = ("arrival", "restart", "poll", "link", "recording", "route")
 _WHOLE = ("theta", "per_poll", "retries", "key", "parent", "server", "base", "head", "queued", "phase")
 _COUNTS = ("limit", "sent", "failures", "attempts", "offers_at_once", "delivered")
@@ -38,7 +38,7 @@ SERVER = np.dtype(
 SLOT = np.dtype([("arrived", "f8"), ("leaves_at", "f8"), ("moves", "?")], align=True)
 
 
-class Course(NamedTuple):
+class Draws(NamedTuple):
     """What does not depend on the parameters."""
 
     arrivals: Times

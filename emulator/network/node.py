@@ -3,26 +3,26 @@
 import numpy as np
 
 from emulator.network.agenda import end_visit, reschedule, wake_server
-from emulator.network.layout import CALLING, IDLE, RECORDED, VISITED, WAITING, Course, State
+from emulator.network.layout import CALLING, IDLE, RECORDED, VISITED, WAITING, Draws, State
 from firmware_sim import luck
 from firmware_sim.arrays import Record
 from firmware_sim.jit import step
 
 
 @step
-def act(course: Course, state: State, index: int, now: float) -> None:
+def act(draws: Draws, state: State, index: int, now: float) -> None:
     node: Record = state.nodes[index]
     account(node, now)
     if node.phase == VISITED and node.due == now:
-        _end_attempt(course, state, node, index)
+        _end_attempt(draws, state, node, index)
     elif node.phase != VISITED and node.next_leave == now:
-        _drop_overdue(course, state, node)
+        _drop_overdue(draws, state, node)
     elif node.phase == WAITING and node.due == now:
-        _call(course, state, node)
+        _call(draws, state, node)
     elif node.phase == CALLING and node.due == now:
         node.poll += 1
         catch(node, False)
-    elif course.arrivals[node.arrival] == now:
+    elif draws.arrivals[node.arrival] == now:
         node.arrival += 1
         node.generated += 1
         offer(state, node)
@@ -31,7 +31,7 @@ def act(course: Course, state: State, index: int, now: float) -> None:
         node.lost += node.queued
         end_visit(state, node)
         node.queued, node.phase, node.due, node.next_leave = 0, IDLE, np.inf, np.inf
-    reschedule(course, state, index)
+    reschedule(draws, state, index)
 
 
 @step
@@ -68,20 +68,20 @@ def _leaves_at(node: Record, stream: int, rate: float) -> float:
 
 
 @step
-def _call(course: Course, state: State, node: Record) -> None:
+def _call(draws: Draws, state: State, node: Record) -> None:
     node.phase, node.due = CALLING, np.inf
     if node.server >= 0:
         wake_server(state, node.server, node.clock)
         return
     # Gallop, since the next poll is usually near but a silence may be long.
     stride = 1
-    while course.polls[node.poll] < node.clock:
+    while draws.polls[node.poll] < node.clock:
         ahead = min(node.poll + stride, node.poll_end - 1)
-        if stride == 1 or course.polls[ahead] < node.clock:
+        if stride == 1 or draws.polls[ahead] < node.clock:
             node.poll, stride = ahead, 2 * stride
         else:
             stride = 1
-    node.due = course.polls[node.poll]
+    node.due = draws.polls[node.poll]
 
 
 @step
@@ -92,31 +92,31 @@ def catch(node: Record, gated: bool) -> None:
 
 
 @step
-def _end_attempt(course: Course, state: State, node: Record, index: int) -> None:
-    node.last_ok = _gets_through(course, node)
+def _end_attempt(draws: Draws, state: State, node: Record, index: int) -> None:
+    node.last_ok = _gets_through(draws, node)
     node.attempts += 1
     node.failures = 0 if node.last_ok else node.failures + 1
     if node.last_ok:
         _deliver(state, node, index)
     over = node.failures > node.retries or 0 < node.limit <= node.sent
     if node.next_leave <= node.clock:
-        _drop_overdue(course, state, node)
+        _drop_overdue(draws, state, node)
     if node.queued and not over:
         node.due = node.clock + node.airtime
         return
     end_visit(state, node)
     node.phase, node.due = IDLE, np.inf
     if node.queued:
-        _call(course, state, node)
+        _call(draws, state, node)
 
 
 @step
-def _gets_through(course: Course, node: Record) -> bool:
-    while course.links[node.link, 0] <= node.clock:
+def _gets_through(draws: Draws, node: Record) -> bool:
+    while draws.links[node.link, 0] <= node.clock:
         node.link += 1
-    chance = course.links[node.link, 1 + node.last_ok]
+    chance = draws.links[node.link, 1 + node.last_ok]
     if chance == RECORDED:
-        return bool(course.recordings[node.recording + node.attempts % (node.recording_end - node.recording)])
+        return bool(draws.recordings[node.recording + node.attempts % (node.recording_end - node.recording)])
     return bool(chance >= 1 or luck.uniform(luck.ATTEMPT, float(node.key), node.attempts) < chance)
 
 
@@ -135,7 +135,7 @@ def _deliver(state: State, node: Record, index: int) -> None:
 
 
 @step
-def _drop_overdue(course: Course, state: State, node: Record) -> None:
+def _drop_overdue(draws: Draws, state: State, node: Record) -> None:
     kept, node.next_leave = 0, np.inf
     for position in range(node.queued):
         slot: Record = state.slots[_place(node, position)]
@@ -146,7 +146,7 @@ def _drop_overdue(course: Course, state: State, node: Record) -> None:
             continue
         node.failures *= position > 0
         if slot.moves:
-            _route(course, state, node, luck.uniform(luck.ROUTE, slot.leaves_at, node.key))
+            _route(draws, state, node, luck.uniform(luck.ROUTE, slot.leaves_at, node.key))
         else:
             node.lost += 1
     node.queued = kept
@@ -155,10 +155,10 @@ def _drop_overdue(course: Course, state: State, node: Record) -> None:
 
 
 @step
-def _route(course: Course, state: State, node: Record, draw: float) -> None:
+def _route(draws: Draws, state: State, node: Record, draw: float) -> None:
     for route in range(node.route, node.route_end):
-        if (draw := draw - course.route_chances[route]) < 0:
-            _forward(state, course.route_targets[route])
+        if (draw := draw - draws.route_chances[route]) < 0:
+            _forward(state, draws.route_targets[route])
             return
 
 

@@ -1,27 +1,27 @@
 """The network's event loop."""
 
 from emulator.network.agenda import reschedule
-from emulator.network.layout import Course, State
+from emulator.network.layout import Draws, State
 from emulator.network.node import account, act, offer
 from emulator.network.server import serve
 from firmware_sim.jit import hot_kernel
 
 
 @hot_kernel
-def run_until(course: Course, state: State, end: float) -> None:
+def run_until(draws: Draws, state: State, end: float) -> None:
     for index in range(len(state.nodes)):
-        reschedule(course, state, index)
+        reschedule(draws, state, index)
     while state.due[state.earliest[1]] <= end:
         device, now = state.earliest[1], state.due[state.earliest[1]]
         if device < len(state.nodes):
-            act(course, state, device, now)
+            act(draws, state, device, now)
         else:
-            serve(course, state, device - len(state.nodes), now)
+            serve(draws, state, device - len(state.nodes), now)
         while state.forwarded[0]:
             target = state.forwarded[state.forwarded[0]]
             state.forwarded[0] -= 1
             account(state.nodes[target], now)
             offer(state, state.nodes[target])
-            reschedule(course, state, target)
+            reschedule(draws, state, target)
     for node in state.nodes:
         account(node, end)

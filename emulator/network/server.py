@@ -3,16 +3,16 @@
 import numpy as np
 
 from emulator.network.agenda import reschedule, set_due
-from emulator.network.layout import CALLING, Course, State
+from emulator.network.layout import CALLING, Draws, State
 from emulator.network.node import account, catch
 from firmware_sim.arrays import Indices, Record
 from firmware_sim.jit import step
 
 
 @step
-def serve(course: Course, state: State, index: int, now: float) -> None:
+def serve(draws: Draws, state: State, index: int, now: float) -> None:
     server: Record = state.servers[index]
-    stations = course.stations[server.first : server.first + server.count]
+    stations = draws.stations[server.first : server.first + server.count]
     station = _next_listed(state, stations) if server.busy_only else _next_in_turn(state, server, stations)
     due = np.inf
     if station < 0:
@@ -20,7 +20,7 @@ def serve(course: Course, state: State, index: int, now: float) -> None:
     elif state.nodes[station]["phase"] == CALLING:
         account(state.nodes[station], now)
         catch(state.nodes[station], server.gated)
-        reschedule(course, state, station)
+        reschedule(draws, state, station)
     else:
         due = now + server.switchover
     set_due(state, len(state.nodes) + index, due)

@@ -19,7 +19,6 @@ from emulator.polls import Polling
 from emulator.search import Choices, best_values
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Listed, Times
-from firmware_sim.node import Rules
 from firmware_sim.wire import Params
 
 # The trace is cut into blocks. Values are chosen on every second one and judged on the others.
@@ -81,7 +80,8 @@ class Study:
         }
 
     def sample_network(self) -> FixedNetwork:
-        return self._network(self._blocks or [self.times])
+        """The whole trace, unless it is long."""
+        return self._network([self.times] if len(self.times) <= _BLOCKS * _LONGEST_BLOCK else self._blocks)
 
     def measure(self, network: FixedNetwork, values: Values) -> Figures:
         return figures([GroupRun(self._group, network.measure([values] * network.size))])
@@ -139,7 +139,7 @@ class Study:
         (node,) = self._nodes([times])
         settings = (
             msgspec.structs.replace(self.settings, policy="auto")
-            if self.settings.policy == "observe"
+            if self.settings.only_observes
             else self.settings
         )
         deployment = Deployment([node], Engine(lambda _: settings), self.seed)
@@ -151,8 +151,7 @@ class Study:
         return tuned | {"cost_unbatched": alone["cost"], "pushes": len(mote.held) - 1}
 
     def _nodes(self, blocks: list[Times]) -> list[NodeSpec]:
-        settings = self.settings
-        rules = Rules(settings.per_poll, settings.retries, settings.airtime, settings.ttl)
+        rules = self.settings.rules
         receiver, start = ReceiverSpec("receiver", self.polling), Params(0, *self.unbatched)
         return [
             NodeSpec(str(index), Listed(block), receiver, self.link, rules, start)

@@ -15,8 +15,8 @@ from controller.cli.emulate.report import build_report, report_table
 from controller.cli.output import print_json, progress, remarks, results, start_logging, writing
 from controller.cli.plots import check_plot_path
 from controller.cli.scenario.load import load_scenario
-from controller.cli.scenario.load_check import overloads
 from controller.cli.scenario.model import Scenario
+from controller.cli.scenario.overload import overloads
 from controller.daemon.logs import NoticeLog
 from controller.errors import UserError
 from emulator.deployment import Deployment
@@ -95,7 +95,7 @@ def _run(scenario: Scenario, options: Options) -> tuple[Scenario, Course]:
     gateway: Gateway = live if options.is_live else EngineGateway(scenario, NoticeLog())
     with contextlib.ExitStack() as files:
         if options.log:
-            gateway = LoggingGateway(gateway, scenario.site, files.enter_context(writing(options.log)))
+            gateway = LoggingGateway(gateway, scenario, files.enter_context(writing(options.log)))
         deployment = Deployment(scenario.nodes, gateway, scenario.seed)
         course = Course(scenario, deployment, keep_samples=options.plot is not None)
         if options.is_live:

@@ -1,6 +1,7 @@
 """The settings that a daemon needs to tune a scenario's nodes."""
 
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -9,14 +10,17 @@ from controller.cli.scenario.model import Group, Scenario
 
 
 def write_daemon_settings(path: Path, scenario: Scenario, mqtt: str | None, pty_link: Path | None) -> None:
-    nodes = {_glob_of(group): group.settings_table for group in scenario.groups}
-    settings: dict[str, object] = {"site": scenario.site, "nodes": nodes}
+    settings: dict[str, object] = {"site": scenario.site, "nodes": node_tables(scenario)}
     if mqtt:
         settings["mqtt"] = {"url": mqtt}
     if pty_link:
         settings["serial"] = [{"url": str(pty_link.absolute())}]
     with writing(path) as file:
         tomli_w.dump(settings, file)
+
+
+def node_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    return {_glob_of(group): group.settings_table for group in scenario.groups}
 
 
 def _glob_of(group: Group) -> str:

@@ -3,12 +3,14 @@
 import contextlib
 from typing import BinaryIO
 
+from controller.cli.emulate.daemon_settings import node_tables
 from controller.cli.scenario.model import Scenario
+from controller.engine import journal
 from controller.engine.engine import Engine
 from controller.engine.notices import Notify
 from emulator.specs import Gateway
 from firmware_sim.topics import EVENTS, POLLS, Topic
-from firmware_sim.wire import PollReport, Push, Report, WireError, encode
+from firmware_sim.wire import PollReport, Push, Report, WireError
 
 
 class EngineGateway:
@@ -27,10 +29,12 @@ class EngineGateway:
 
 
 class LoggingGateway:
-    """Writes lines as `mosquitto_sub -v` would."""
+    """Writes what `run --record` would, with the scenario's settings first."""
 
-    def __init__(self, gateway: Gateway, site: str, log: BinaryIO) -> None:
-        self._gateway, self._site, self._log = gateway, site, log
+    def __init__(self, gateway: Gateway, scenario: Scenario, log: BinaryIO) -> None:
+        self._gateway, self._site, self._log = gateway, scenario.site, log
+        started = journal.Started(journal.FORMAT, journal.Settings({}, node_tables(scenario)))
+        log.write(journal.log_line(journal.journal_topic(scenario.site), started))
 
     def take_report(self, node: str, report: Report) -> list[Push]:
         self._write(Topic(self._site, node, EVENTS), report)
@@ -41,4 +45,4 @@ class LoggingGateway:
         return self._gateway.take_polls(receiver, report)
 
     def _write(self, topic: Topic, report: Report | PollReport) -> None:
-        self._log.write(b"%s %s\n" % (str(topic).encode(), encode(report)))
+        self._log.write(journal.log_line(topic, report))

@@ -11,16 +11,16 @@ from emulator.field.model import SINK, WALL, Field, Grid
 
 
 def plot_field(path: Path, plan: Plan, findings: Findings) -> None:
-    if findings.course:
-        course, queues = findings.course, findings.course.queues[-1].clip(max=1)
+    if findings.transient:
+        transient, queues = findings.transient, findings.transient.queues[-1].clip(max=1)
     elif findings.queues is None:
         raise UserError("there is no steady state to plot. Set until in the plan, to see the queues fill.")
     else:
-        course, queues = rise_to_steady_state(plan, findings.queues), findings.queues
+        transient, queues = rise_to_steady_state(plan, findings.queues), findings.queues
     with plotting(path, 1, 2, height=4.2, width=5.2) as ((queue_axes, time_axes),):
         _plot_queues(queue_axes, plan.field, queues)
         time_axes.plot(
-            course.times * plan.time_unit, course.throughput / (plan.slot or 1.0), label="delivered"
+            transient.times * plan.time_unit, transient.throughput / (plan.slot or 1.0), label="delivered"
         )
         time_axes.axhline(findings.report["offered"], color="C1", linestyle="--", label="offered")
         time_axes.set(
@@ -44,4 +44,5 @@ def _plot_queues(axes: Any, field: Field, queues: Grid) -> None:
         points = (across, along) if piece.side < 2 else (along, across)
         axes.plot(*points, "C0-" if piece.permeability == SINK else "C0:", linewidth=4, clip_on=False)
     axes.set(title="Queue, as a share of the buffer; outlets in blue", aspect="equal")
+    axes.locator_params(nbins=5)
     axes.grid(False)

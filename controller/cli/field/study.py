@@ -7,10 +7,10 @@ import numpy as np
 from controller.cli.field.plan import Plan
 from controller.cli.output import progress
 from controller.errors import UserError
-from emulator.field.course import Course, run_course
 from emulator.field.lattice import make_lattice, predicted_buffers, regions
 from emulator.field.model import Grid
 from emulator.field.steady import critical_loads, steady_state
+from emulator.field.transient import Transient, run_transient
 from emulator.field.volumes import Volumes
 
 Json = dict[str, Any]
@@ -24,15 +24,15 @@ _MOST_ARRIVALS_A_SLOT = 0.5
 class Findings(NamedTuple):
     report: Json
     queues: Grid | None
-    course: Course | None
+    transient: Transient | None
 
 
 def study(plan: Plan) -> Findings:
     volumes = Volumes(plan.field)
     loads = critical_loads(volumes)
-    course = run_course(volumes, plan.until) if plan.until else None
-    queues = course.queues[-1] if course else steady_state(volumes)
-    if course and course.queues.max() >= 1:
+    transient = run_transient(volumes, plan.until) if plan.until else None
+    queues = transient.queues[-1] if transient else steady_state(volumes)
+    if transient and transient.queues.max() >= 1:
         queues = None
     report: Json = dict.fromkeys(("peak", "mean", "throughput", "mean_delay", "buffers"))
     if queues is not None:
@@ -43,19 +43,19 @@ def study(plan: Plan) -> Findings:
             "mean_delay": delay * plan.time_unit if (delay := _mean_delay(volumes, queues)) else None,
             "buffers": predicted_buffers(plan.field, queues, plan.buffer, plan.loss),
         }
-    highest = course.queues.max() if course else np.inf if queues is None else queues.max()
+    highest = transient.queues.max() if transient else np.inf if queues is None else queues.max()
     report |= {
         "offered": volumes.inflow / (plan.slot or 1.0),
         "safe_load": loads.safe,
         "saturating_load": loads.saturating,
     }
     report |= {"saturates": queues is None, "model_holds": bool(highest < plan.field.laws.safe_queue)}
-    return Findings(report, queues, course)
+    return Findings(report, queues, transient)
 
 
-def rise_to_steady_state(plan: Plan, queues: Grid) -> Course:
+def rise_to_steady_state(plan: Plan, queues: Grid) -> Transient:
     volumes = Volumes(plan.field)
-    return run_course(volumes, 6 * (_mean_delay(volumes, queues) or 1.0), tolerance=1e-3)
+    return run_transient(volumes, 6 * (_mean_delay(volumes, queues) or 1.0), tolerance=1e-3)
 
 
 def check_by_monte_carlo(plan: Plan, seed: int) -> Json:

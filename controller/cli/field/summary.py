@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from rich import box
 from rich.table import Table
 
 from controller.cli.field.plan import Plan
 from controller.cli.field.study import Json
+from emulator.field.optimise import DRIFT_REACH
 
 
 def summary(plan: Plan, report: Json) -> Iterator[str | Table]:
@@ -15,6 +17,8 @@ def summary(plan: Plan, report: Json) -> Iterator[str | Table]:
         yield f"Best sink: on the {sink['side']} side, from {sink['from']:g} to {sink['to']:g}"
     if "drift" in best:
         yield f"Best drift: {', '.join(f'{drift:.3g}' for drift in best['drift'])}"
+        if (np.abs(best["drift"]) > 0.999 * DRIFT_REACH * np.array(plan.field.drift_limits)).any():
+            yield "That is the most that this grid carries. With more cells a stronger one may be better."
     if not report["saturates"]:
         yield f"At time {plan.until * plan.time_unit:g}{seconds}:" if plan.until else "In the steady state:"
         yield f"  queue       peak {report['peak']:.4g}, mean {report['mean']:.4g} of the buffer"
@@ -27,7 +31,7 @@ def summary(plan: Plan, report: Json) -> Iterator[str | Table]:
     safe, saturating = report["safe_load"], report["saturating_load"]
     yield f"The model holds up to {safe:.4g} times this load, and saturates at {saturating:.4g} times."
     if network:
-        yield f"The network itself has mean {network['mean']:.4g}, and is {network['difference']:.1%} off."
+        yield f"The network's own queues differ from the model's by {network['difference']:.1%} (L2)."
     if report["buffers"]:
         table = Table(
             "region",

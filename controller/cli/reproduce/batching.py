@@ -42,7 +42,7 @@ def exact_benefit(gap: float, alpha: float) -> float:
 
 
 def reproduce(seed: int) -> Section:
-    curves = {"Poisson": _curve(Poisson(1.0), seed), "MMPP": _curve(Mmpp.on_off(1.0, 5.0, 1 / 0.022), seed)}
+    curves = {"Poisson": _curve(Poisson(1.0), seed), "MMPP": _curve(Mmpp.bursts(1.0, 5.0, 1 / 0.022), seed)}
     benefits = {gap: _benefits(gap, seed) for gap in _GAPS.tolist()}
     costs, best = curves["Poisson"][0], exact_best(1, _ALPHA)
     results = [

@@ -126,6 +126,6 @@ def _plot(path: Path, cases: list[_Case]) -> None:
                 (line,) = axes.plot(_THETAS, case.costs, label=case.name)
                 axes.plot(case.reached, case.result.value, "o", color=line.get_color())
             axes.set(
-                title=f"{title}: cost a second; IPA's θ dotted", xlabel="θ", xticks=range(0, _START + 1, 4)
+                title=f"{title}: cost a second; a dot at IPA's θ", xlabel="θ", xticks=range(0, _START + 1, 4)
             )
             axes.legend(ncols=2, fontsize="small")

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from controller.traces.choices import DateOrder, DecimalMark, TimeUnit
 from firmware_sim.wire import MAX_THETA, MAX_W
 
 Amount = Annotated[float, Meta(ge=0, le=1e10)]
@@ -49,9 +50,9 @@ class TraceKeys(_Kind, frozen=True, tag="trace"):
     node: str | None = None
     time_column: str | None = None
     node_column: str | None = None
-    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
+    time_unit: TimeUnit | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
 
 
 Source = PoissonKeys | MmppKeys | OnOffKeys | PeriodicKeys | TraceKeys

@@ -98,7 +98,7 @@ class _Reader:
         self, name: str, table: keys.GroupKeys, polls: keys.ReceiverKeys, firmware: NodeSettings
     ) -> list[NodeSpec]:
         common, ids = self._common_fields(f"groups.{name}", table), self._ids(name)
-        rules = Rules(firmware.per_poll, firmware.retries, firmware.airtime, firmware.ttl)
+        rules = firmware.rules
         parents = self._ids(table.parent) if table.parent else None
         # A receiver written inside the group is each node's own; a server is always shared.
         shared = (

@@ -29,7 +29,8 @@ class Ledger:
         self._tape = np.zeros(tape.GROWTH, tape.ENTRY)
         self._held: Params | None = None
         self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
-        self._longest = min(_LONGEST_STRETCH, settings.gradient_window)
+        window = settings.gradient_window if settings.policy == "gradient" else _LONGEST_STRETCH
+        self._longest = min(_LONGEST_STRETCH, window)
         state["per_poll"], state["retries"] = settings.per_poll, settings.retries
         state["airtime"], state["latest"] = settings.airtime, -inf
         state["wanted_arrivals"], state["wanted_polls"] = _SHORTEST_STRETCH, _FIRST_POLLS

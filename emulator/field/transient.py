@@ -9,14 +9,14 @@ from emulator.field.model import Grid, total_of
 from emulator.field.volumes import Volumes
 
 
-class Course(NamedTuple):
+class Transient(NamedTuple):
     times: Grid
     queues: Grid
     """A row for each time. Beyond 1 a node has saturated."""
     throughput: Grid
 
 
-def run_course(volumes: Volumes, until: float, samples: int = 101, tolerance: float = 1e-5) -> Course:
+def run_transient(volumes: Volumes, until: float, samples: int = 101, tolerance: float = 1e-5) -> Transient:
     field, spread = volumes.field, volumes.field.laws.spread
 
     def growth(_time: float, queues: Grid) -> Grid:
@@ -33,4 +33,4 @@ def run_course(volumes: Volumes, until: float, samples: int = 101, tolerance: fl
     )
     if not solution.success:
         raise ValueError(f"the course could not be followed: {solution.message}")
-    return Course(times, solution.y.T, np.array(list(map(volumes.outflow, solution.y.T))))
+    return Transient(times, solution.y.T, np.array(list(map(volumes.outflow, solution.y.T))))
