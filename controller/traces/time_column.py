@@ -37,6 +37,8 @@ def choose_time_columns(table: Table) -> tuple[int, ...]:
     every = range(len(table.columns))
     dates = [index for index in every if share_matching(table.columns[index], _DATE) > 0.5]
     ranks = {index: rank for index in every if index not in dates and (rank := _rank(table, index))[0]}
+    if not ranks and not dates and len(table.columns[0]) == 1:
+        raise UserError("it holds only one row, with no time in it")
     if not ranks:
         shown = ", ".join(map(table.label, every[:12]))
         problem = (
