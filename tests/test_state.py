@@ -1,5 +1,7 @@
 """The state file, recorded logs, and reloading the settings."""
 
+import _sqlite3
+import ctypes
 import json
 import resource
 import shutil
@@ -10,7 +12,7 @@ import pytest
 from msgspec.structs import replace
 
 from controller.daemon.state_file import FORMAT
-from controller.daemon.store import HISTORY_PER_NODE, Changes, Store
+from controller.daemon.store import HISTORY_PER_NODE, Changes, Learned, Store
 from controller.engine.engine import Engine
 from controller.engine.forms import Form
 from controller.engine.intake import Intake
@@ -151,6 +153,22 @@ def test_a_folder_that_cannot_be_written_or_is_in_use(tmp_path):
         Store(tmp_path / "file" / "lab.sqlite3")
     with closing(Store(tmp_path / "lab.sqlite3")), pytest.raises(UserError, match="another daemon"):
         Store(tmp_path / "lab.sqlite3")
+
+
+def test_writes_of_every_size_leave_nothing_in_memory(tmp_path):
+    library = ctypes.CDLL(getattr(_sqlite3, "__file__", None))
+    memory_used = getattr(library, "sqlite3_memory_used", None) or pytest.skip(
+        "this SQLite hides its symbols"
+    )
+    memory_used.restype = ctypes.c_int64
+    with closing(Store(tmp_path / "lab.sqlite3")) as store:
+        before = memory_used()
+        for count in range(40, 90):
+            store.write(
+                Changes(learned={str(node): Learned(0.0, bytes(10_000), 0.0) for node in range(count)})
+            )
+        # SQLite's own cache of pages is 2 MB.
+        assert 0 < memory_used() - before < 3e6
 
 
 def test_the_history_is_bounded(tmp_path):

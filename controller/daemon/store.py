@@ -68,9 +68,9 @@ class Store:
                     f"another daemon is already running for this site: it has {path} open"
                 ) from None
             inspect(path)
-            self._database = opened.enter_context(
-                contextlib.closing(sqlite3.connect(path, check_same_thread=False))
-            )
+            # A cached statement would keep the last megabyte of values that was bound to it.
+            self._database = sqlite3.connect(path, check_same_thread=False, cached_statements=0)
+            opened.callback(self._database.close)
             self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
             upgrade(self._database)
             # A read-only file should fail now, not at the first push.
