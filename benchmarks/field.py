@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.figure import cpu_seconds
-from controller.cli.field.plan import load_plan
 from emulator.field.lattice import Lattice, make_lattice
 from emulator.field.model import Grid, total_of
 from emulator.field.monte_carlo import new_copy
@@ -14,6 +13,7 @@ from emulator.field.optimise import badness, best_sinks
 from emulator.field.slots import run_samples
 from emulator.field.steady import steady_state
 from emulator.field.volumes import Volumes
+from motetune.studies.field.plan import load_plan
 
 _PLANS = Path(__file__).parent.parent / "examples" / "fields"
 _STEPS = 3000

@@ -3,8 +3,8 @@
 import os
 
 
-class UserError(Exception):
-    """The command line prints it without a traceback."""
+class InputError(Exception):
+    """A mistake in what the user gave. The command line prints it without a traceback."""
 
 
 def cause_of(error: OSError) -> str:

@@ -1,6 +1,7 @@
 # From the project's root: docker build -f deploy/Dockerfile -t motetune .
 FROM python:3.12-slim
 COPY pyproject.toml requirements.lock README.md LICENSE /source/
+COPY motetune /source/motetune
 COPY controller /source/controller
 COPY emulator /source/emulator
 COPY firmware_sim /source/firmware_sim

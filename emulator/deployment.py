@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from emulator.channel import Channel
 from emulator.mote import Mote
 from emulator.receiver import Receiver
-from emulator.seeds import node_luck, receiver_luck
+from emulator.report_channel import Channel
+from emulator.seeds import node_seed, receiver_seed
 from emulator.server import Server
 from emulator.specs import Gateway, NodeSpec, ReceiverSpec, ServerSpec
 from emulator.timeline import Timeline
@@ -26,10 +26,10 @@ class Deployment:
         for node in nodes:
             if node.receiver.id not in receivers:
                 receivers[node.receiver.id] = self._new_receiver(node.receiver, seed)
-            luck, send = node_luck(seed, node.id), functools.partial(self._send_report, node.id)
-            channel = Channel(node.losses, self.timeline, luck.rng("losses"), send)
+            device_seed, send = node_seed(seed, node.id), functools.partial(self._send_report, node.id)
+            channel = Channel(node.losses, self.timeline, device_seed.rng("losses"), send)
             self.motes[node.id] = Mote(
-                node, self.timeline, receivers[node.receiver.id], luck, channel, self._forward
+                node, self.timeline, receivers[node.receiver.id], device_seed, channel, self._forward
             )
 
     def run_until(self, time: float) -> None:
@@ -62,7 +62,7 @@ class Deployment:
     def _new_receiver(self, spec: ReceiverSpec | ServerSpec, seed: int) -> Receiver | Server:
         if isinstance(spec, ServerSpec):
             return Server(spec, self.timeline)
-        return Receiver(spec, self.timeline, receiver_luck(seed, spec.id), self._send_polls)
+        return Receiver(spec, self.timeline, receiver_seed(seed, spec.id), self._send_polls)
 
     def _forward(self, node: str) -> None:
         self.timeline.at(self.timeline.now, self.motes[node].offer)

@@ -1,4 +1,4 @@
-"""One node with fixed parameters: far quicker than a network of one. A test holds it equal to the node."""
+"""One node with fixed parameters, on the compiled steps: far quicker than a network of one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,8 +7,12 @@ from emulator.outcome import Outcome
 from emulator.polls import PollTimes
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Times, first_arrivals
-from firmware_sim.jit import kernel
+from firmware_sim.compiled import node_steps as steps
+from firmware_sim.compiled.arrays import Record, Records
+from firmware_sim.compiled.jit import hot_kernel, local_copy, step
 from firmware_sim.node import Rules
+
+_NODE = np.dtype(steps.FIELDS, align=True)
 
 
 class FixedNode:
@@ -37,56 +41,41 @@ def run_fixed(
     arrivals: Times, polls: Times, link: NDArray[np.bool_], rules: Rules, w: float, theta: int
 ) -> Outcome:
     """Run until the messages or the polls run out. The link's outcomes repeat if they run out."""
-    totals = _run(arrivals, polls, link, rules.per_poll, rules.retries, float(rules.airtime), float(w), theta)
+    nodes = steps.new_nodes(1, _NODE)
+    nodes["w"], nodes["theta"], nodes["retries"], nodes["airtime"] = w, theta, rules.retries, rules.airtime
+    totals = _run(nodes, steps.new_slots(0), arrivals, polls, link, rules.per_poll)
     return Outcome(len(arrivals), *totals, len(arrivals))
 
 
-@kernel
+@hot_kernel
 def _run(
-    arrivals: Times,
-    polls: Times,
-    link: NDArray[np.bool_],
-    per_poll: int,
-    retries: int,
-    airtime: float,
-    w: float,
-    theta: int,
+    nodes: Records, slots: Times, arrivals: Times, polls: Times, link: NDArray[np.bool_], per_poll: int
 ) -> tuple[float, float, int]:
-    buffered = calling = now = call_at = 0.0
-    queued = lost = next_arrival = next_poll = attempt = sent = failures = 0
-    in_visit = False
-    while queued or next_arrival < len(arrivals):
-        if not queued:
-            now = arrivals[next_arrival]
-            call_at = now + w
-            queued = 1
-            next_arrival += 1
-        if in_visit:
-            until = now + airtime
-        else:
-            while next_poll < len(polls) and polls[next_poll] < call_at:
-                next_poll += 1
-            if next_poll == len(polls):
-                break
-            until = polls[next_poll]
-            next_poll += 1
-            calling += until - call_at
-        buffered += queued * (until - now)
-        while next_arrival < len(arrivals) and arrivals[next_arrival] < until:
-            if queued < theta:
-                queued += 1
-                buffered += until - arrivals[next_arrival]
-            else:
-                lost += 1
-            next_arrival += 1
-        now = call_at = until
-        if not in_visit:
-            in_visit, sent, failures = True, 0, 0
-            continue
-        if link[attempt]:
-            queued, sent, failures = queued - 1, sent + 1, 0
-        else:
-            failures += 1
-        attempt = attempt + 1 if attempt + 1 < len(link) else 0
-        in_visit = queued > 0 and failures <= retries and not 0 < per_poll <= sent
-    return buffered, calling, lost
+    node: Record = local_copy(nodes[0])
+    node.capacity = arrival = poll = attempt = 0
+    while node.queued or arrival < len(arrivals):
+        if not node.queued:
+            node.clock, arrival = arrivals[arrival], arrival + 1
+            steps.offer(node, slots, node.clock, np.inf, False)
+        while poll < len(polls) and polls[poll] < node.call_at:
+            poll += 1
+        if poll == len(polls):
+            break
+        arrival, poll = _go_to(node, slots, polls[poll], arrivals, arrival), poll + 1
+        steps.catch(node, per_poll)
+        while steps.in_visit(node):
+            if node.airtime:
+                arrival = _go_to(node, slots, node.attempt_end, arrivals, arrival)
+            steps.end_attempt(node, slots, link[attempt])
+            attempt = attempt + 1 if attempt + 1 < len(link) else 0
+    return node.buffered, node.calling, int(node.lost)
+
+
+@step
+def _go_to(node: Record, slots: Times, due: float, arrivals: Times, arrival: int) -> int:
+    """Gives the first arrival that is still to come."""
+    steps.pass_time(node, due)
+    while arrival < len(arrivals) and arrivals[arrival] < due:
+        steps.offer(node, slots, arrivals[arrival], np.inf, False)
+        arrival += 1
+    return arrival

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_sim import luck
-from firmware_sim.arrays import Flags
-from firmware_sim.jit import kernel
+from firmware_sim.compiled import keyed_random
+from firmware_sim.compiled.arrays import Flags
+from firmware_sim.compiled.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class BurstyLink:
 
     def gets_through(self, key: float, attempt: int, last_ok: bool) -> bool:
         chance = self.after_success if last_ok else self.after_failure
-        return chance >= 1 or luck.draw(luck.ATTEMPT, key, attempt) < chance
+        return chance >= 1 or keyed_random.draw(keyed_random.ATTEMPT, key, attempt) < chance
 
     def outcomes(self, key: float, attempts: int) -> Flags:
         return _outcomes(float(self.after_failure), float(self.after_success), float(key), attempts)
@@ -66,6 +66,8 @@ Link = BurstyLink | RecordedLink
 def _outcomes(after_failure: float, after_success: float, key: float, attempts: int) -> Flags:
     outcomes, last_ok = np.empty(attempts, np.bool_), True
     for attempt in range(attempts):
-        last_ok = luck.uniform(luck.ATTEMPT, key, attempt) < (after_success if last_ok else after_failure)
+        last_ok = keyed_random.uniform(keyed_random.ATTEMPT, key, attempt) < (
+            after_success if last_ok else after_failure
+        )
         outcomes[attempt] = last_ok
     return outcomes

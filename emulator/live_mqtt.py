@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
@@ -12,6 +13,8 @@ from emulator.live import Wire
 from firmware_sim import topics
 from firmware_sim.wire import Params, PollReport, Push, Report, WireError, decode, encode
 
+# aiomqtt logs each fault that it also raises.
+_SILENT = logging.Logger(__name__, logging.CRITICAL)
 _QUIET_WAIT_SECONDS = 1.0
 
 
@@ -28,7 +31,13 @@ async def mqtt_wire(
     """Waits until the site's daemon is online."""
     no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client(
-        host, port, username=username, password=password, tls_context=tls, socket_options=no_delay
+        host,
+        port,
+        username=username,
+        password=password,
+        tls_context=tls,
+        socket_options=no_delay,
+        logger=_SILENT,
     ) as client:
         await client.subscribe(topics.state_topic(site), qos=1)
         waiting = f"Waiting for a daemon of site {site} to come online."

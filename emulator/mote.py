@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, MutableSequence
 from math import inf, log
 
-from emulator.channel import Channel
 from emulator.outcome import Outcome
 from emulator.receiver import Receiver
-from emulator.seeds import Luck
+from emulator.report_channel import Channel
+from emulator.seeds import DeviceSeed
 from emulator.server import Server
 from emulator.specs import NodeSpec
 from emulator.timeline import Clock, Timeline
 from emulator.traffic import each_arrival
-from firmware_sim import luck
+from firmware_sim.compiled import keyed_random
 from firmware_sim.node import DELIVERED, Message, Node
 from firmware_sim.reporter import Reporter
 from firmware_sim.wire import EXPIRED, FULL, MOVED, Event, Params
@@ -28,7 +28,7 @@ class Mote:
         spec: NodeSpec,
         timeline: Timeline,
         receiver: Receiver | Server,
-        own_luck: Luck,
+        own_seed: DeviceSeed,
         channel: Channel,
         forward: Callable[[str], None],
     ) -> None:
@@ -39,7 +39,7 @@ class Mote:
         self.held: list[tuple[int, Params]] = [(0, spec.params)]
         """Each set of parameters that it took, after how many offered messages."""
         self._timeline, self._receiver, self._channel, self._forward = timeline, receiver, channel, forward
-        self._key = own_luck.key
+        self._key = own_seed.key
         self._link, self._link_changes = spec.link, list(spec.link_changes)
         self._attempts, self._last_ok = 0, True
         self._last_offer, self._offers_at_once = -inf, 0
@@ -47,8 +47,8 @@ class Mote:
         self._seconds_buffered = self._seconds_calling = 0.0
         self._boots = 0
         self._boot(spec.clock)
-        self._repeat(each_arrival(spec.traffic, own_luck.rng("traffic")), self._generate)
-        self._repeat(each_arrival(spec.restarts, own_luck.rng("restarts")), self._restart)
+        self._repeat(each_arrival(spec.traffic, own_seed.rng("traffic")), self._generate)
+        self._repeat(each_arrival(spec.restarts, own_seed.rng("restarts")), self._restart)
         receiver.join(self, spec.overhears)
 
     @property
@@ -67,8 +67,8 @@ class Mote:
         self.offered += 1
         self._offers_at_once = self._offers_at_once + 1 if now == self._last_offer else 0
         self._last_offer = now
-        moves_at = self._leaves_at(luck.MOVE, spec.move_rate) if spec.move_rate else inf
-        expires_at = self._leaves_at(luck.EXPIRY, spec.expiry_rate) if spec.expiry_rate else inf
+        moves_at = self._leaves_at(keyed_random.MOVE, spec.move_rate) if spec.move_rate else inf
+        expires_at = self._leaves_at(keyed_random.EXPIRY, spec.expiry_rate) if spec.expiry_rate else inf
         self.node.offer(now, moves_at, expires_at)
         self._follow_up()
 
@@ -107,7 +107,7 @@ class Mote:
             if self.spec.parent:
                 self._forward(self.spec.parent)
         elif fate == MOVED:
-            self._route(luck.draw(luck.ROUTE, message.leaves_at, self._key))
+            self._route(keyed_random.draw(keyed_random.ROUTE, message.leaves_at, self._key))
 
     def _route(self, draw: float) -> None:
         for node, chance in self.spec.routes:
@@ -117,7 +117,7 @@ class Mote:
 
     def _leaves_at(self, stream: int, rate: float) -> float:
         now = self._timeline.now
-        return now - log(luck.draw(stream, now, self._key + self._offers_at_once)) / rate
+        return now - log(keyed_random.draw(stream, now, self._key + self._offers_at_once)) / rate
 
     def _repeat(self, times: Iterator[float], action: Callable[[], None]) -> None:
         def act_and_go_on() -> None:

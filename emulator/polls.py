@@ -11,8 +11,8 @@ from typing import Protocol
 import numpy as np
 
 from emulator.traffic import Times
-from firmware_sim.arrays import Indices
-from firmware_sim.jit import hot_kernel
+from firmware_sim.compiled.arrays import Indices
+from firmware_sim.compiled.jit import hot_kernel
 
 _POLLS_PER_BLOCK = 4096
 

@@ -7,7 +7,7 @@ from math import inf, nextafter
 from typing import Protocol
 
 from emulator.polls import PollTimes
-from emulator.seeds import Luck
+from emulator.seeds import DeviceSeed
 from emulator.specs import ReceiverSpec
 from emulator.timeline import Timeline
 from firmware_sim.wire import COUNTER_WRAP, PollReport
@@ -29,21 +29,23 @@ class Receiver:
         self,
         spec: ReceiverSpec,
         timeline: Timeline,
-        luck: Luck,
+        device_seed: DeviceSeed,
         send: Callable[[str, PollReport], None],
     ) -> None:
         self.reporting_id = spec.id if spec.polls_per_report else None
         self._spec = spec
         self._timeline = timeline
         self._send = send
-        self._times = PollTimes(spec.polling, luck.rng("polls"), spec.starts_at)
+        self._times = PollTimes(spec.polling, device_seed.rng("polls"), spec.starts_at)
         self._listeners: dict[Station, bool] = {}
         self._count = 0
         self._last_poll = -inf
         self._scheduled = False
         if spec.polls_per_report:
             # A course of its own, because a report may run ahead of the polls.
-            self._schedule_report(self._reports(PollTimes(spec.polling, luck.rng("polls"), spec.starts_at)))
+            self._schedule_report(
+                self._reports(PollTimes(spec.polling, device_seed.rng("polls"), spec.starts_at))
+            )
             self._schedule_poll()
 
     def join(self, station: Station, overhears: bool) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Luck(NamedTuple):
+class DeviceSeed(NamedTuple):
     seed: int
     device: str
 
@@ -15,13 +15,13 @@ class Luck(NamedTuple):
 
     @property
     def key(self) -> int:
-        """For `firmware_sim.luck`."""
+        """For `firmware_sim.compiled.keyed_random`."""
         return int(self.rng("key").integers(2**48))
 
 
-def node_luck(seed: int, node: str) -> Luck:
-    return Luck(seed, f"node/{node}")
+def node_seed(seed: int, node: str) -> DeviceSeed:
+    return DeviceSeed(seed, f"node/{node}")
 
 
-def receiver_luck(seed: int, receiver: str) -> Luck:
-    return Luck(seed, f"receiver/{receiver}")
+def receiver_seed(seed: int, receiver: str) -> DeviceSeed:
+    return DeviceSeed(seed, f"receiver/{receiver}")

@@ -1,6 +1,7 @@
 """The package as users get it, outside the checkout. It borrows our dependencies, to need no network."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 
 from tests.programs import ROOT, need
 
-PACKAGES = ["controller", "emulator", "firmware_sim"]
+PACKAGES = ["motetune", "controller", "emulator", "firmware_sim"]
 
 
 def call(*command, cwd):
@@ -39,7 +40,7 @@ def git_url(sources):
 
 
 @pytest.mark.parametrize("origin", [wheel, git_url])
-def test_the_installed_demo_tunes_its_nodes(tmp_path, origin):
+def test_an_install_runs_the_demo_and_the_python_examples(tmp_path, origin):
     home = tmp_path / "venv"
     call(sys.executable, "-m", "venv", "--without-pip", home, cwd=tmp_path)
     (site_packages,) = home.glob("lib/*/site-packages")
@@ -47,7 +48,16 @@ def test_the_installed_demo_tunes_its_nodes(tmp_path, origin):
     python, source = home / "bin" / "python", origin(copy_of_the_sources(tmp_path / "sources"))
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
     call(python, "-m", "pip", "install", *offline, source, cwd=home)
-    assert str(home) in call(python, "-c", "import controller; print(controller.__file__)", cwd=home)
+    assert str(home) in call(python, "-c", "import motetune; print(motetune.__file__)", cwd=home)
     nodes = json.loads(call(home / "bin" / "motetune", "demo", "--seconds", "4", "--json", cwd=home))["nodes"]
     assert len(nodes) == 12
     assert sum(node["applied_version"] > 0 for node in nodes) >= 8
+    assert (site_packages / "motetune" / "py.typed").exists()
+
+    *script, test = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+    project = tmp_path / "project"
+    shutil.copytree(ROOT / "examples", project / "examples")
+    assert "cuts a message's cost" in call(python, "-c", "\n".join(script), cwd=project)
+    (project / "controller.py").write_text("GAIN = 3")
+    (project / "test_firmware.py").write_text(f"from controller import GAIN\n{test}")
+    assert "1 passed" in call(python, "-m", "pytest", cwd=project)

@@ -46,7 +46,7 @@ def _our_cost() -> float:
 
 class _SimpyNode:
     def __init__(self) -> None:
-        self._world, self._luck = simpy.Environment(), random.Random(1)
+        self._world, self._random = simpy.Environment(), random.Random(1)
         self._buffer: list[float] = []
         self._calling_since: float | None = None
         self._last_ok = True
@@ -59,7 +59,7 @@ class _SimpyNode:
 
     def _arrivals(self) -> _Process:
         for _ in range(_MESSAGES):
-            yield self._world.timeout(self._luck.expovariate(1.0))
+            yield self._world.timeout(self._random.expovariate(1.0))
             if len(self._buffer) >= _THETA:
                 self._total += _REJECTION_COST
                 continue
@@ -73,7 +73,7 @@ class _SimpyNode:
 
     def _polls(self) -> _Process:
         while True:
-            yield self._world.timeout(self._luck.expovariate(1.0))
+            yield self._world.timeout(self._random.expovariate(1.0))
             if self._calling_since is not None:
                 self._total += _ALPHA * (self._world.now - self._calling_since)
                 self._visit()
@@ -83,7 +83,7 @@ class _SimpyNode:
         sent = failures = 0
         while self._buffer and sent < _RULES.per_poll and failures <= _RULES.retries:
             chance = _LINK.after_success if self._last_ok else _LINK.after_failure
-            self._last_ok = self._luck.random() < chance
+            self._last_ok = self._random.random() < chance
             failures = 0 if self._last_ok else failures + 1
             if self._last_ok:
                 self._total += self._world.now - self._buffer.pop(0)

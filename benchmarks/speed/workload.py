@@ -13,13 +13,13 @@ import msgspec
 import tomli_w
 
 from benchmarks.cases import CASES
-from controller.daemon.state_file import state_path
-from controller.daemon.store import Changes, Learned, Store
+from controller.daemon.storage.state_file import state_path
+from controller.daemon.storage.store import Changes, Learned, Store
+from controller.engine.encodings import Form
 from controller.engine.engine import Engine
-from controller.engine.forms import Form
 from controller.engine.intake import MQTT
-from controller.engine.learned import learned_by, pack, unpack
-from controller.engine.standing import Route, Standing
+from controller.engine.node_record import NodeRecord, Route
+from controller.engine.saved_learning import learned_by, pack, unpack
 from controller.settings.site import DEFAULT_SITE
 from emulator.deployment import Deployment
 from firmware_sim.topics import EVENTS, Topic
@@ -40,7 +40,7 @@ class Recording(NamedTuple):
     messages: int
     causes: dict[int, int]
     """For each version pushed, the index of the report that led to it."""
-    start: tuple[Standing, bytes] | None
+    start: tuple[NodeRecord, bytes] | None
     """What the state file holds of a node that is known before these reports."""
 
 
@@ -71,8 +71,8 @@ class Site:
         changes = Changes()
         for node, recording in self.nodes.items():
             if recording.start:
-                standing, learned = recording.start
-                changes.standings[node] = msgspec.structs.replace(standing, node=node)
+                stored, learned = recording.start
+                changes.records[node] = msgspec.structs.replace(stored, node=node)
                 changes.learned[node] = Learned(0.0, learned, None)
         with contextlib.closing(Store(state_path(folder / "state", DEFAULT_SITE))) as store:
             store.write(changes)
@@ -113,10 +113,10 @@ class _Tap:
     def take_polls(self, receiver: str, report: PollReport) -> list[Push]:
         return []
 
-    def restart(self, node: str, engine: Engine) -> tuple[Standing, bytes]:
+    def restart(self, node: str, engine: Engine) -> tuple[NodeRecord, bytes]:
         tracker = self._engine.nodes[node]
         versions, learned = tracker.versions, pack(learned_by(tracker))
         engine.restore(node, versions.wanted, versions.held, versions.is_ours, unpack(learned))
         self._engine, self.reports, self.causes = engine, [], {}
         route = Route(MQTT, Form())
-        return Standing(node, route, versions.wanted, versions.held, versions.is_ours, None), learned
+        return NodeRecord(node, route, versions.wanted, versions.held, versions.is_ours, None), learned

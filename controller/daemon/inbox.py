@@ -4,8 +4,8 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
+from controller.daemon.transports.protocol import Message
 from firmware_sim.topics import Topic
 
 MOST_BYTES = 64 << 20
@@ -14,14 +14,6 @@ _OVERHEAD = 400
 # The engine gives way to the sockets this often.
 TURN_SECONDS = 0.005
 _TURNS_PER_READ = 3
-
-
-class Message(NamedTuple):
-    topic: Topic
-    payload: bytes
-    retained: bool
-    link: str
-    """Which link carries the answers."""
 
 
 class Inbox:
@@ -72,9 +64,9 @@ class Inbox:
             while self._length and time.monotonic() < started + TURN_SECONDS:
                 handle(self.take())
             if (busy := time.monotonic() - started) >= TURN_SECONDS:
-                await self._let_links_read(busy)
+                await self._let_transports_read(busy)
 
-    async def _let_links_read(self, seconds: float) -> None:
+    async def _let_transports_read(self, seconds: float) -> None:
         """A backlog should form here, where senders take turns, not in the broker."""
         received, until = -1, time.monotonic() + seconds
         while received != self._received and time.monotonic() < until:

@@ -8,6 +8,8 @@ from controller.engine.notices import Notice
 from controller.text import printable
 
 log = logging.getLogger("motetune")
+# Without a handler, Python would print warnings in a program that has not asked for a log.
+log.addHandler(logging.NullHandler())
 
 _QUIET_SECONDS = 60.0
 # Of each kind: a warning once a minute for each sender, and this many a minute from all of them.

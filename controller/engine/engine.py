@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from controller.engine.entry import entry_of
-from controller.engine.learned import learned_by, teach
 from controller.engine.notices import Notify
+from controller.engine.packed_report import packed
+from controller.engine.saved_learning import learned_by, teach
 from controller.engine.tracker import Tracker
-from controller.estimation.memory import Memory
+from controller.estimation.persistence import Memory
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, PollReport, Push, Report, WireError
@@ -33,7 +33,7 @@ class Engine:
     def take_report(self, node: str, report: Report) -> list[Push]:
         if len(report.events) > MOST_EVENTS:
             raise WireError("too_large", f"{len(report.events):,} events; the limit is {MOST_EVENTS:,}")
-        entry = entry_of(report)
+        entry = packed(report)
         tracker = self.nodes.get(node) or self._admit(node, report.params)
         pushes = tracker.take_report(entry, self.receivers)
         if receiver := tracker.estimator.awaited_receiver:

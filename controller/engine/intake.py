@@ -4,49 +4,49 @@ import re
 from collections import Counter
 from typing import NamedTuple, Protocol
 
+from controller.engine.encodings import Heard, read_payload
 from controller.engine.engine import Engine, SettingsFor
-from controller.engine.forms import Heard, read_payload
-from controller.engine.learned import unpack
-from controller.engine.lines import find_reports
+from controller.engine.node_record import NodeRecord, Route
 from controller.engine.notices import Notice, Notify
-from controller.engine.standing import Route, Standing
-from controller.errors import UserError
+from controller.engine.saved_learning import unpack
+from controller.engine.serial_lines import find_reports
+from controller.errors import InputError
 from firmware_sim import topics
 from firmware_sim.wire import Push, Report, WireError
 
 MQTT = "mqtt"
 # Listed from the start, so that an alert on their growth sees the first of each.
 _FAULTS = ("malformed", "checksum", "invalid", "disordered", "too_large", "too_many", "backlog", "settings")
-_ROUTINE = ("duplicate", "late", "retained")
-_ID = re.compile(r"[^/+#\0-\x1f]{1,256}")
+ROUTINE = ("duplicate", "late", "retained")
+_ID = re.compile(r"[^/+#\0-\x1f\ud800-\udfff]{1,256}")
 
 
 class Answer(NamedTuple):
-    link: str
+    transport: str
     node: str
     payload: bytes
 
 
-class Witness(Protocol):
+class Observer(Protocol):
     def hear(self, heard: Heard) -> None:
         """A report that the engine has seen, in the order in which it saw them."""
 
-    def stand(self, standing: Standing, is_new_push: bool) -> None:
+    def note_record(self, record: NodeRecord, is_new_push: bool) -> None:
         """Before any answer that carries these values is returned."""
 
 
 class Intake:
-    def __init__(self, engine: Engine, notify: Notify, witness: Witness | None = None) -> None:
+    def __init__(self, engine: Engine, notify: Notify, observer: Observer | None = None) -> None:
         self.engine = engine
-        self.standings: dict[str, Standing] = {}
+        self.records: dict[str, NodeRecord] = {}
         self.taken = 0
         self.pushes = 0
-        self.refused: Counter[str] = Counter(dict.fromkeys((*_FAULTS, *_ROUTINE), 0))
+        self.refused: Counter[str] = Counter(dict.fromkeys((*_FAULTS, *ROUTINE), 0))
         self._notify = notify
-        self._witness = witness
+        self._observer = observer
 
     def take_message(
-        self, topic: topics.Topic, payload: bytes, retained: bool = False, link: str = MQTT
+        self, topic: topics.Topic, payload: bytes, retained: bool = False, transport: str = MQTT
     ) -> list[Answer]:
         """An empty payload only clears a retained message, so it is no fault."""
         if not payload or topic.kind == topics.PARAMS:
@@ -59,25 +59,27 @@ class Intake:
             heard = read_payload(topic, payload)
         except WireError as error:
             return self.refuse(topic.name, error)
-        return self._take(link, heard)
+        return self._take(transport, heard)
 
-    def take_line(self, link: str, line: bytes, addressed: bool) -> list[Answer]:
+    def take_line(self, transport: str, line: bytes, addressed: bool) -> list[Answer]:
         answers: list[Answer] = []
         for found in find_reports(line, addressed):
-            answers += self._take(link, found) if isinstance(found, Heard) else self.refuse(link, found)
+            answers += (
+                self._take(transport, found) if isinstance(found, Heard) else self.refuse(transport, found)
+            )
         return answers
 
     def refuse(self, sender: str, error: WireError) -> list[Answer]:
         self.refused[error.reason] += 1
         text = f"report refused ({error.reason}): {error}"
-        routine = error.reason in _ROUTINE
+        routine = error.reason in ROUTINE
         self._notify(Notice(sender, "routine" if routine else error.reason, text, is_warning=not routine))
         return []
 
-    def restore(self, standing: Standing, learned: bytes | None) -> list[Answer]:
-        self.standings[standing.node] = standing
+    def restore(self, record: NodeRecord, learned: bytes | None) -> list[Answer]:
+        self.records[record.node] = record
         memory = unpack(learned) if learned else None
-        pushes = self.engine.restore(standing.node, standing.wanted, standing.held, standing.is_ours, memory)
+        pushes = self.engine.restore(record.node, record.wanted, record.held, record.is_ours, memory)
         return self._answers(pushes)
 
     def change_settings(self, settings_for: SettingsFor) -> list[Answer]:
@@ -85,60 +87,65 @@ class Intake:
 
     def forget(self, node: str) -> None:
         self.engine.nodes.pop(node, None)
-        self.standings.pop(node, None)
+        self.records.pop(node, None)
 
-    def standing_answers(self, link: str) -> list[Answer]:
-        """The last push to each node behind `link`."""
+    def last_answers(self, transport: str) -> list[Answer]:
+        """The last push to each node behind `transport`."""
         nodes = self.engine.nodes
-        routed = (standing for standing in self.standings.values() if standing.route.link == link)
-        return [_answer(standing) for standing in routed if nodes[standing.node].versions.is_ours]
+        routed = (record for record in self.records.values() if record.route.transport == transport)
+        return [_answer(record) for record in routed if nodes[record.node].versions.is_ours]
 
     def counts(self) -> dict[str, object]:
         return {"reports": self.taken, "refused": dict(self.refused), "pushes": self.pushes}
 
-    def _take(self, link: str, heard: Heard) -> list[Answer]:
+    def _take(self, transport: str, heard: Heard) -> list[Answer]:
         sender, message = heard.sender, heard.message
-        if sender not in self.standings and not _ID.fullmatch(sender):
-            return self.refuse(
-                sender, WireError("invalid", "an id has 1 to 256 characters, and no / + # or control code")
-            )
         try:
+            if sender not in self.records:
+                check_id(sender)
             if isinstance(message, Report):
                 pushes = self.engine.take_report(sender, message)
             else:
                 pushes = self.engine.take_polls(sender, message)
         except WireError as error:
             # A late report still counts its arrivals, so a replay must see it too.
-            if self._witness and error.reason == "late":
-                self._witness.hear(heard)
+            if self._observer and error.reason == "late":
+                self._observer.hear(heard)
             return self.refuse(sender, error)
-        except UserError as error:
+        except InputError as error:
             # Tables that are each valid can clash for an id that matches several globs.
             return self.refuse(sender, WireError("settings", str(error)))
         self.taken += 1
-        if self._witness:
-            self._witness.hear(heard)
+        if self._observer:
+            self._observer.hear(heard)
         if isinstance(message, Report):
-            self._note_standing(sender, Route(link, heard.form))
+            self._note_record(sender, Route(transport, heard.form))
         return self._answers(pushes) if pushes else []
 
     def _answers(self, pushes: list[Push]) -> list[Answer]:
         self.pushes += len(pushes)
-        return [_answer(self._note_standing(node, self.standings[node].route)) for node, _ in pushes]
+        return [_answer(self._note_record(node, self.records[node].route)) for node, _ in pushes]
 
-    def _note_standing(self, node: str, route: Route) -> Standing:
-        tracker, old = self.engine.nodes[node], self.standings.get(node)
+    def _note_record(self, node: str, route: Route) -> NodeRecord:
+        tracker, old = self.engine.nodes[node], self.records.get(node)
         versions = tracker.versions
         if old and old.wanted == versions.wanted and old.held == versions.held and old.route == route:
             return old
         reason = tracker.advice.reason if tracker.advice else None
-        new = self.standings[node] = Standing(
+        new = self.records[node] = NodeRecord(
             node, route, versions.wanted, versions.held, versions.is_ours, reason
         )
-        if self._witness:
-            self._witness.stand(new, not versions.acknowledged and not (old and old.wanted == new.wanted))
+        if self._observer:
+            self._observer.note_record(
+                new, not versions.acknowledged and not (old and old.wanted == new.wanted)
+            )
         return new
 
 
-def _answer(standing: Standing) -> Answer:
-    return Answer(standing.route.link, standing.node, standing.route.form.answer(standing.wanted))
+def check_id(sender: object) -> None:
+    if not isinstance(sender, str) or not _ID.fullmatch(sender):
+        raise WireError("invalid", "an id has 1 to 256 characters, and no / + # or control code")
+
+
+def _answer(record: NodeRecord) -> Answer:
+    return Answer(record.route.transport, record.node, record.route.form.answer(record.wanted))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from controller.engine.standing import Standing
+from controller.engine.node_record import NodeRecord
 from firmware_sim.wire import encode
 
 FORMAT = 1
@@ -41,7 +41,7 @@ class Continued(_Entry, frozen=True, tag="continued"):
 
 
 class Restored(_Entry, frozen=True, tag="restored"):
-    standing: Standing
+    record: NodeRecord = field(name="standing")
     learned: bytes | None
 
 

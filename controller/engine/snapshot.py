@@ -8,7 +8,7 @@ from controller.estimation.shadows.surface import Split, Surface
 from controller.estimation.slopes.sample import ipa_total
 from controller.policies.limits import within_bounds
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 
 Json = dict[str, Any]
 

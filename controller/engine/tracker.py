@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Mapping
 
-from controller.engine.entry import Entry
 from controller.engine.notices import Notice, Notify
-from controller.engine.sequence import Sequence, Verdict
+from controller.engine.packed_report import PackedReport
+from controller.engine.report_order import ReportOrder, Verdict
 from controller.engine.versions import Versions
 from controller.estimation.estimator import Estimator
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.estimation.slopes.sample import Sample
-from controller.policies.advice import Advice, Policy
 from controller.policies.auto import AutoPolicy
 from controller.policies.gradient import GradientPolicy
+from controller.policies.protocol import Advice, Policy
 from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, Push, WireError
 
@@ -30,7 +30,7 @@ class Tracker:
         self.settings = settings
         self.estimator = Estimator(settings)
         self.policy: Policy = _POLICIES[settings.policy](self.estimator)
-        self.sequence = Sequence()
+        self.sequence = ReportOrder()
         self.versions = Versions(held)
         self.advice: Advice | None = None
         """The last change."""
@@ -48,7 +48,7 @@ class Tracker:
     def arrivals(self) -> int:
         return self.estimator.ledger.arrivals + self.sequence.other_arrivals
 
-    def take_report(self, entry: Entry, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
+    def take_report(self, entry: PackedReport, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
         verdict = self.sequence.take(entry)
         if verdict is not Verdict.NEWEST or not self.versions.is_at_rest(entry.params):
             self._hear(entry, verdict)
@@ -76,7 +76,7 @@ class Tracker:
             pass
         return any_waited
 
-    def _hear(self, entry: Entry, verdict: Verdict) -> None:
+    def _hear(self, entry: PackedReport, verdict: Verdict) -> None:
         if verdict is Verdict.DUPLICATE:
             raise WireError("duplicate", f"report {entry.seq} has already been taken")
         if verdict is Verdict.LATE:

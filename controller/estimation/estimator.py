@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller.estimation.agreement import Agreement
 from controller.estimation.ledger.events import UNNUMBERED
 from controller.estimation.ledger.ledger import Ledger
 from controller.estimation.ledger.stretch import Books, Stretch
 from controller.estimation.link_fit import LinkFit
+from controller.estimation.model_agreement import Agreement
 from controller.estimation.polls.phase import PhaseGuard
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.estimation.polls.source import PollSource
-from controller.estimation.recent import Recent
+from controller.estimation.recent_cost import Recent
 from controller.estimation.savings import Savings
 from controller.estimation.shadows.grid import Grid, make_grid
 from controller.estimation.shadows.surface import Surface
@@ -19,7 +19,7 @@ from controller.estimation.shadows.world import World, draw_leaves
 from controller.estimation.slopes.probes import Probes
 from controller.estimation.slopes.sample import Sample, take_sample
 from controller.settings.node import MAX_TRACKED_THETA, NodeSettings
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import Params
 
 # Stretches wait for a late receiver, but never for more than this share of all that the node has sent.

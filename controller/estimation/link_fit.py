@@ -4,7 +4,7 @@ from math import exp
 
 import numpy as np
 
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 
 _MEMORY_ATTEMPTS = 4000
 # A situation seen this seldom borrows half of its chance from the link as a whole.

@@ -4,15 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from controller.estimation.batch_mean import widened
 from controller.estimation.estimator import Estimator
-from controller.estimation.mean import widened
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.surface import Comparison, Surface
 from controller.estimation.slopes.sample import Sample
 from controller.policies import limits
-from controller.policies.advice import Advice, holds
+from controller.policies.protocol import Advice, holds
 from controller.policies.refine import Refiner
-from firmware_sim.arrays import Flags
+from firmware_sim.compiled.arrays import Flags
 
 # Standard errors of gain for a move. The node's own values get the benefit of the doubt, since some
 # shadow of hundreds always looks good by luck. Values that we chose were themselves picked by luck.

@@ -6,7 +6,7 @@ from typing import ClassVar
 from controller.estimation.estimator import Estimator
 from controller.estimation.shadows.grid import rounded
 from controller.estimation.slopes.sample import Sample
-from controller.policies.advice import Advice
+from controller.policies.protocol import Advice
 
 # Settled once a step has shrunk to this share of the first.
 _SETTLED_SHARE = 0.1

@@ -5,7 +5,7 @@ import numpy as np
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.surface import Surface
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Flags, Floats
+from firmware_sim.compiled.arrays import Flags, Floats
 
 # `max_delay` is on the 99th percentile.
 _LATE_SHARE = 0.01

@@ -4,11 +4,11 @@ The SPA or paired slope points the way in W, and the IPA slope in θ. A step is 
 that already stands there has clearly cost less.
 """
 
-from controller.estimation.mean import Mean
+from controller.estimation.batch_mean import Mean
 from controller.estimation.shadows.grid import Grid, rounded
 from controller.estimation.slopes.sample import Sample
-from controller.policies.advice import Advice
-from firmware_sim.arrays import Flags
+from controller.policies.protocol import Advice
+from firmware_sim.compiled.arrays import Flags
 
 # Standard errors. The test is repeated after every stretch, and a missed step costs little.
 _CLEAR = 3.0

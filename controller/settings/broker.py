@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from controller.errors import UserError, cause_of
+from controller.errors import InputError, cause_of
 from controller.settings.addresses import Address, broker_address
 from controller.text import decode_text
 
@@ -46,7 +46,7 @@ class MqttSettings(Struct, frozen=True):
         broker = broker_address(self.url)
         username = self.username or broker.username
         if (self.password_file or self.password_env) and not username:
-            raise UserError("mqtt: a password needs a username")
+            raise InputError("mqtt: a password needs a username")
         password = (
             self._password(folder) or broker.password or (username and os.environ.get(PASSWORD_VARIABLE))
         )
@@ -54,14 +54,14 @@ class MqttSettings(Struct, frozen=True):
 
     def _password(self, folder: Path) -> str | None:
         if self.password_env and self.password_env not in os.environ:
-            raise UserError("mqtt.password_env names a variable that is not set")
+            raise InputError("mqtt.password_env names a variable that is not set")
         if not self.password_file:
             return os.environ.get(self.password_env or "")
         try:
             return decode_text((folder / self.password_file).read_bytes()).rstrip("\r\n")
         except (OSError, UnicodeError) as error:
             cause = cause_of(error) if isinstance(error, OSError) else "it is not UTF-8"
-            raise UserError(
+            raise InputError(
                 f"mqtt.password_file: cannot read {folder / self.password_file}: {cause}"
             ) from None
 
@@ -79,5 +79,5 @@ class MqttSettings(Struct, frozen=True):
             cause = (
                 "not unencrypted PEM, or not a pair" if isinstance(error, ssl.SSLError) else cause_of(error)
             )
-            raise UserError(f"mqtt: cannot use {key}: {cause}") from None
+            raise InputError(f"mqtt: cannot use {key}: {cause}") from None
         return context

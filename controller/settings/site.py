@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from controller.errors import UserError
+from controller.errors import InputError
 from controller.settings.addresses import listen_address
 from controller.settings.broker import MqttSettings
 from controller.settings.node import NodeSettings
@@ -89,24 +89,24 @@ def load_settings(path: Path | None) -> SiteSettings:
     table = read_toml(path)
     try:
         return settings_from(table, path.parent)
-    except UserError as error:
-        raise UserError(f"{path}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
     if misplaced := [key for key in table if key in NodeSettings.__struct_fields__]:
-        raise UserError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
+        raise InputError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
     if isinstance(table.get("serial"), dict):
-        raise UserError("write [[serial]], with double brackets, once for each port")
+        raise InputError("write [[serial]], with double brackets, once for each port")
     if isinstance(table.get("mqtt"), dict) and "password" in table["mqtt"]:
-        raise UserError("mqtt: keep the password out of the settings; give password_file or password_env")
+        raise InputError("mqtt: keep the password out of the settings; give password_file or password_env")
     file = convert(table, _File)
     for pattern, keys in file.nodes.items():
         if not isinstance(keys, dict):
-            raise UserError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
+            raise InputError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
         for key in keys.keys() - NodeSettings.__struct_fields__:
             if isinstance(keys[key], dict) and not keys[key].keys() <= {"w", "theta"}:
-                raise UserError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
+                raise InputError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
     mqtt = file.mqtt or (None if file.serial else MqttSettings())
     settings = SiteSettings(
         table.get("site"),
@@ -138,7 +138,7 @@ def merged(tables: list[dict[str, Any]]) -> dict[str, Any]:
 
 def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
     if any({"alpha", "delay_price_mj"} <= table.keys() for table in tables):
-        raise UserError(
+        raise InputError(
             f"{where or 'flags'}: give either alpha, or radio_mw and delay_price_mj, which set it"
         )
     keys = merged(tables)
@@ -146,7 +146,7 @@ def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
     if settings.delay_price_mj is None:
         return settings
     if settings.radio_mw is None:
-        raise UserError(
+        raise InputError(
             f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it calls"
         )
     return convert(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, NodeSettings, where)

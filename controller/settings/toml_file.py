@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import msgspec
 import msgspec.inspect as shapes
 
-from controller.errors import UserError
+from controller.errors import InputError
 from controller.text import decode_text
 
 Table = TypeVar("Table")
@@ -29,12 +29,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = decode_text(path.read_bytes())
         return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except OSError as error:
-        raise UserError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
-        raise UserError(f"{path}, line {line}: this is not UTF-8 or UTF-16. Save it as UTF-8.") from None
+        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UserError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def convert(table: Any, kind: type[Table], where: str = "") -> Table:
@@ -48,7 +48,7 @@ def convert(table: Any, kind: type[Table], where: str = "") -> Table:
         problem = re.sub(r"`([^`]+)`", _in_plain_words, problem)
         problem = problem.replace("Object missing required field", "it needs the key")
         problem = problem[0].lower() + problem[1:]
-        raise UserError(f"{key}: {problem}" if key else problem) from None
+        raise InputError(f"{key}: {problem}" if key else problem) from None
 
 
 def _in_plain_words(quoted: re.Match[str]) -> str:
@@ -70,7 +70,7 @@ def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
     elif isinstance(shape, shapes.LiteralType | shapes.EnumType) and value not in (
         known := _values_of(shape)
     ):
-        raise UserError(f"{where}: {value!r} is not one of {', '.join(map(repr, known))}")
+        raise InputError(f"{where}: {value!r} is not one of {', '.join(map(repr, known))}")
     elif isinstance(shape, shapes.StructType) and isinstance(value, dict):
         fields = {field.encode_name: field.type for field in shape.fields}
         if shape.tag_field:
@@ -78,7 +78,7 @@ def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
         for key, item in value.items():
             path = f"{where}.{key}".lstrip(".")
             if key not in fields:
-                raise UserError(
+                raise InputError(
                     f"unknown key {path}. The nearest known one is {nearest(key, fields)}; "
                     f"this table takes {', '.join(fields)}."
                 )
@@ -99,5 +99,5 @@ def _options_for(value: Any, union: shapes.UnionType, where: str) -> list[shapes
     kind = value.get("kind")
     if not isinstance(kind, str) or kind not in kinds:
         problem = "is missing; give one of" if kind is None else f"{kind!r} is not one of"
-        raise UserError(f"{where}.kind: {problem} {', '.join(map(repr, kinds))}")
+        raise InputError(f"{where}.kind: {problem} {', '.join(map(repr, kinds))}")
     return [kinds[kind]]

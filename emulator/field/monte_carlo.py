@@ -77,11 +77,11 @@ def new_copy(lattice: Lattice, start: Grid, rng: np.random.Generator) -> Copy:
     turns = np.rint(np.cumsum([*chances, 0.0])[:3] * 2**15).astype(np.int32)
     queues = padded(rng.poisson(start * lattice.buffer)).ravel().astype(np.int32)
     is_node = padded(np.ones(lattice.shape, np.uint8)).ravel()
-    luck = rng.integers(1, 2**32, mean.size, np.uint32)
+    rng_states = rng.integers(1, 2**32, mean.size, np.uint32)
     aims, clear = np.zeros((2, mean.size), np.uint8)
     return Copy(
         queues,
-        luck,
+        rng_states,
         arrivals,
         is_node,
         aims,

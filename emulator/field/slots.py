@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.field.model import Grid
-from firmware_sim.jit import step, threaded_kernel
+from firmware_sim.compiled.jit import step, threaded_kernel
 
 
 class Copy(NamedTuple):
     """Nodes lie in one flat array, within a ring of ghosts; `row` is the stride of the first axis."""
 
     queues: NDArray[np.int32]
-    luck: NDArray[np.uint32]
+    rng_states: NDArray[np.uint32]
     arrivals: NDArray[np.int32]
     """Thresholds for at least one, two and three in a slot."""
     is_node: NDArray[np.uint8]
@@ -34,7 +34,13 @@ def run_samples(
     for _ in range(samples):
         for _ in range(steps):
             _choose(
-                copy.queues, copy.luck, copy.aims, copy.arrivals[0], copy.arrivals[1], copy.arrivals[2], copy
+                copy.queues,
+                copy.rng_states,
+                copy.aims,
+                copy.arrivals[0],
+                copy.arrivals[1],
+                copy.arrivals[2],
+                copy,
             )
             _listen(copy)
             _move(copy)
@@ -52,12 +58,12 @@ def _next(bits: np.uint32) -> np.uint32:
 
 
 @step
-def _choose(queues: Any, luck: Any, aims: Any, one: Any, two: Any, three: Any, copy: Copy) -> None:
+def _choose(queues: Any, rng_states: Any, aims: Any, one: Any, two: Any, three: Any, copy: Copy) -> None:
     west, east, south = copy.turns[0], copy.turns[1], copy.turns[2]
     per_message = np.float32(2**17 / copy.buffer)
     for node in range(len(queues)):
-        first = _next(luck[node])
-        luck[node] = second = _next(first)
+        first = _next(rng_states[node])
+        rng_states[node] = second = _next(first)
         # Multiplying hides the linear tie between one draw and the next.
         first = np.uint32(first * np.uint32(0x9E3779B1))
         arrival = np.int32(np.uint32(second * np.uint32(0x85EBCA6B)) >> np.uint32(1))
@@ -75,8 +81,8 @@ def _listen(copy: Copy) -> None:
     """A node can hear if it is silent and only one neighbour sends."""
     aims, row, ghosts = copy.aims, copy.row, copy.ghosts
     for ghost in range(len(ghosts)):
-        # It has its node's queue but luck of its own, so that it interferes as a real neighbour would.
-        draw = (copy.luck[ghosts[ghost, 0]] & 0xFFFF) * copy.buffer
+        # It has its node's queue but rng_states of its own, so that it interferes as a real neighbour would.
+        draw = (copy.rng_states[ghosts[ghost, 0]] & 0xFFFF) * copy.buffer
         aims[ghosts[ghost, 0]] = 16 * (draw < (ghosts[ghost, 2] * copy.queues[ghosts[ghost, 1]]) << 16)
     own, clear, is_node = aims[row:-row], copy.clear[row:-row], copy.is_node[row:-row]
     west, east, south, north = _neighbours(aims, row)
@@ -84,7 +90,7 @@ def _listen(copy: Copy) -> None:
         senders = np.uint8((west[node] > 0) + (east[node] > 0) + (south[node] > 0) + (north[node] > 0))
         clear[node] = is_node[node] & (own[node] == 0) & (senders == 1)
     for ghost in range(len(ghosts)):
-        copy.clear[ghosts[ghost, 0]] = (copy.luck[ghosts[ghost, 0]] >> 1) < ghosts[ghost, 3]
+        copy.clear[ghosts[ghost, 0]] = (copy.rng_states[ghosts[ghost, 0]] >> 1) < ghosts[ghost, 3]
 
 
 @step

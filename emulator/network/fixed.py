@@ -11,10 +11,11 @@ from emulator.network import layout
 from emulator.network.run import run_until
 from emulator.outcome import Outcome
 from emulator.polls import PollTimes
-from emulator.seeds import node_luck, receiver_luck
+from emulator.seeds import node_seed, receiver_seed
 from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
 from emulator.traffic import Times, arrivals_until
-from firmware_sim.arrays import Indices, Records
+from firmware_sim.compiled.arrays import Indices, Records
+from firmware_sim.compiled.node_steps import new_nodes, new_slots
 
 Values = tuple[float, int]
 
@@ -31,20 +32,20 @@ class FixedNetwork:
     ) -> None:
         """Polls more than `reach` seconds after the latest arrival are left out, to save memory."""
         self._specs, self._seconds, self._warmup = specs, seconds, warmup
-        self._nodes = np.zeros(len(specs), layout.NODE)
+        self._nodes = new_nodes(len(specs), layout.NODE)
         self._index = {spec.id: index for index, spec in enumerate(specs)}
-        lucks = [node_luck(seed, spec.id) for spec in specs]
+        seeds = [node_seed(seed, spec.id) for spec in specs]
         arrivals = [
-            arrivals_until(s.traffic, luck.rng("traffic"), seconds)
-            for s, luck in zip(specs, lucks, strict=True)
+            arrivals_until(s.traffic, device_seed.rng("traffic"), seconds)
+            for s, device_seed in zip(specs, seeds, strict=True)
         ]
         restarts = [
-            arrivals_until(s.restarts, luck.rng("restarts"), seconds)
-            for s, luck in zip(specs, lucks, strict=True)
+            arrivals_until(s.restarts, device_seed.rng("restarts"), seconds)
+            for s, device_seed in zip(specs, seeds, strict=True)
         ]
         self.size = len(specs)
         self.messages = sum(map(len, arrivals))
-        self._describe_nodes([luck.key for luck in lucks])
+        self._describe_nodes([device_seed.key for device_seed in seeds])
         self._servers, stations = self._describe_servers()
         self._draws = layout.Draws(
             self._joined("arrival", [np.append(times, inf) for times in arrivals], float),
@@ -73,12 +74,12 @@ class FixedNetwork:
     def _run(self, values: Sequence[Values], most_delays: int) -> layout.State:
         nodes = self._nodes.copy()
         nodes["w"], nodes["theta"] = np.array(values).T
-        nodes["base"] = nodes["theta"].cumsum() - nodes["theta"]
+        nodes["base"], nodes["capacity"] = nodes["theta"].cumsum() - nodes["theta"], nodes["theta"]
         devices = 1 << (len(nodes) + len(self._servers) - 1).bit_length()
         state = layout.State(
             nodes,
             self._servers.copy(),
-            np.zeros(nodes["theta"].sum(), layout.SLOT),
+            new_slots(nodes["theta"].sum()),
             np.full(devices, inf),
             _fresh_tournament(devices),
             np.zeros(nodes["theta"].max() + 2, np.int64),
@@ -99,8 +100,7 @@ class FixedNetwork:
         nodes["move_rate"] = [spec.move_rate for spec in specs]
         nodes["expiry_rate"] = [spec.expiry_rate for spec in specs]
         nodes["parent"] = [self._index[spec.parent] if spec.parent else -1 for spec in specs]
-        nodes["key"], nodes["server"], nodes["last_ok"] = keys, -1, True
-        nodes["due"], nodes["next_leave"], nodes["last_offer"] = inf, inf, -inf
+        nodes["key"], nodes["server"], nodes["last_offer"] = keys, -1, -inf
 
     def _describe_servers(self) -> tuple[Records, Indices]:
         members = self._members(ServerSpec)
@@ -117,7 +117,7 @@ class FixedNetwork:
     def _polls(self, seed: int, arrivals: Times, reach: float) -> Times:
         parts, start = [np.empty(0)], 0
         for spec, indices in self._members(ReceiverSpec).items():
-            times = PollTimes(spec.polling, receiver_luck(seed, spec.id).rng("polls"), spec.starts_at)
+            times = PollTimes(spec.polling, receiver_seed(seed, spec.id).rng("polls"), spec.starts_at)
             parts.append(np.append(times.following(arrivals, reach, self._seconds), inf))
             self._nodes["poll"][indices], start = start, start + len(parts[-1])
             self._nodes["poll_end"][indices] = start

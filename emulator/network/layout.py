@@ -6,23 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.traffic import Times
-from firmware_sim.arrays import Indices, Records
+from firmware_sim.compiled import node_steps
+from firmware_sim.compiled.arrays import Indices, Records
 
-IDLE, WAITING, CALLING, VISITED = range(4)
 RECORDED = -1.0
 TOTALS = ("offered", "buffered", "calling", "lost", "generated")
-_SETTINGS = ("w", "airtime", "ttl", "move_rate", "expiry_rate")
-_TIMES = ("clock", "due", "next_leave", "last_offer")
 # Each of these is a cursor into an array of `Draws`, and has an `_end`.
 SPANS = ("arrival", "restart", "poll", "link", "recording", "route")
-_WHOLE = ("theta", "per_poll", "retries", "key", "parent", "server", "base", "head", "queued", "phase")
-_COUNTS = ("limit", "sent", "failures", "attempts", "offers_at_once", "delivered")
+_WHOLE = ("per_poll", "key", "parent", "server", "all_attempts", "offers_at_once", "delivered")
 
 NODE = np.dtype(
     [
-        *[(name, "f8") for name in (*TOTALS, *_SETTINGS, *_TIMES)],
-        *[(name, "i8") for name in (*_WHOLE, *_COUNTS, *SPANS, *(f"{span}_end" for span in SPANS))],
-        ("last_ok", "?"),
+        *[(name, "f8") for name in ("offered", "generated", "ttl", "move_rate", "expiry_rate", "last_offer")],
+        ("poll_at", "f8"),  # that will catch its call, unless a server does
+        *[(name, "i8") for name in (*_WHOLE, *SPANS, *(f"{span}_end" for span in SPANS))],
+        *node_steps.FIELDS,
+        ("is_calling", "?"),
         ("listed", "?"),
     ],
     align=True,
@@ -35,7 +34,6 @@ SERVER = np.dtype(
     ],
     align=True,
 )
-SLOT = np.dtype([("arrived", "f8"), ("leaves_at", "f8"), ("moves", "?")], align=True)
 
 
 class Draws(NamedTuple):
@@ -55,7 +53,7 @@ class Draws(NamedTuple):
 class State(NamedTuple):
     nodes: Records
     servers: Records
-    slots: Records
+    slots: Times
     due: Times
     """For each node and then each server."""
     earliest: Indices

@@ -1,10 +1,11 @@
 """The network's event loop."""
 
-from emulator.network.agenda import reschedule
+from emulator.network.event_queue import reschedule
 from emulator.network.layout import Draws, State
-from emulator.network.node import account, act, offer
+from emulator.network.node import act, offer
 from emulator.network.server import serve
-from firmware_sim.jit import hot_kernel
+from firmware_sim.compiled.jit import hot_kernel
+from firmware_sim.compiled.node_steps import pass_time
 
 
 @hot_kernel
@@ -20,8 +21,8 @@ def run_until(draws: Draws, state: State, end: float) -> None:
         while state.forwarded[0]:
             target = state.forwarded[state.forwarded[0]]
             state.forwarded[0] -= 1
-            account(state.nodes[target], now)
+            pass_time(state.nodes[target], now)
             offer(state, state.nodes[target])
             reschedule(draws, state, target)
     for node in state.nodes:
-        account(node, end)
+        pass_time(node, end)

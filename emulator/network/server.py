@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from emulator.network.agenda import reschedule, set_due
-from emulator.network.layout import CALLING, Draws, State
-from emulator.network.node import account, catch
-from firmware_sim.arrays import Indices, Record
-from firmware_sim.jit import step
+from emulator.network.event_queue import reschedule, set_due
+from emulator.network.layout import Draws, State
+from emulator.network.node import catch
+from firmware_sim.compiled.arrays import Indices, Record
+from firmware_sim.compiled.jit import step
+from firmware_sim.compiled.node_steps import pass_time
 
 
 @step
@@ -17,8 +18,8 @@ def serve(draws: Draws, state: State, index: int, now: float) -> None:
     due = np.inf
     if station < 0:
         server.asleep, server.asleep_since = True, now
-    elif state.nodes[station]["phase"] == CALLING:
-        account(state.nodes[station], now)
+    elif state.nodes[station]["is_calling"]:
+        pass_time(state.nodes[station], now)
         catch(state.nodes[station], server.gated)
         reschedule(draws, state, station)
     else:
@@ -30,7 +31,7 @@ def serve(draws: Draws, state: State, index: int, now: float) -> None:
 def _next_listed(state: State, stations: Indices) -> int:
     for new_round in (False, True):
         for station in stations[: len(stations) * new_round]:
-            state.nodes[station]["listed"] = state.nodes[station]["phase"] == CALLING
+            state.nodes[station]["listed"] = state.nodes[station]["is_calling"]
         for station in stations:
             if state.nodes[station]["listed"]:
                 state.nodes[station]["listed"] = False
@@ -41,7 +42,7 @@ def _next_listed(state: State, stations: Indices) -> int:
 @step
 def _next_in_turn(state: State, server: Record, stations: Indices) -> int:
     for other in stations:
-        if state.nodes[other]["phase"] == CALLING:
+        if state.nodes[other]["is_calling"]:
             station = stations[server.position]
             server.position = (server.position + 1) % server.count
             return int(station)

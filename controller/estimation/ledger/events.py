@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from firmware_sim import wire
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 
 # A poll's code is its number, or UNNUMBERED. Other events have lower ones.
 FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))

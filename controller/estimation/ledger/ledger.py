@@ -8,9 +8,9 @@ from controller.estimation.ledger import rules, tape
 from controller.estimation.ledger.events import UNNUMBERED
 from controller.estimation.ledger.state import LINK_CELLS, STATE, SUM_COUNT, end_stretch, lose_track
 from controller.estimation.ledger.stretch import Books, Stretch, read_tape
-from controller.estimation.memory import Memory, plain, revived
+from controller.estimation.persistence import Memory, plain, revived
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import DROP_REASONS, Params
 
 # Stretches start short, for an early first estimate, and grow to spread the work of each.

@@ -21,8 +21,8 @@ from controller.estimation.ledger.state import (
     end_trial,
     start_trial,
 )
-from firmware_sim.arrays import Floats, Record, Records
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import hot_kernel, step
 
 DONE, STRETCH_ENDED, TAPE_TOO_SHORT = range(3)
 # Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
@@ -86,7 +86,7 @@ def _pass_time(state: Record, time: float) -> None:
 def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
     if taping.is_full(state):
         if _stop_calling(state, tape):
-            taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
+            taping.append(state, tape, taping.CALL_END, state.clock, 0.0)
             state.phase, state.call_start = CALLING, state.clock
         return True
     long_enough = state.tape_arrivals >= state.wanted_arrivals and state.tape_polls >= state.wanted_polls
@@ -153,7 +153,7 @@ def _stop_calling(state: Record, tape: Records) -> bool:
     count(state, CALLED, state.clock - state.call_start)
     state.catches += 1
     state.longest_wait = max(state.longest_wait, state.clock - state.call_start)
-    taping.append(state, tape, taping.WATCH, state.call_start, 0.0)
+    taping.append(state, tape, taping.CALL_START, state.call_start, 0.0)
     return True
 
 
@@ -197,7 +197,7 @@ def _leave(state: Record, tape: Records, code: float) -> None:
         return
     count(state, EXPIRED if code == event.EXPIRED else MOVED, 1.0)
     if state.queued == 1 and _stop_calling(state, tape):
-        taping.append(state, tape, taping.UNWATCH, state.clock, 0.0)
+        taping.append(state, tape, taping.CALL_END, state.clock, 0.0)
     _remove_one(state)
 
 

@@ -7,8 +7,8 @@ trial, as if the buffer had been empty, and keeps what it counted only if the ev
 import numpy as np
 
 from controller.estimation.ledger import tape as taping
-from firmware_sim.arrays import Floats, Record, Records
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import hot_kernel, step
 
 IDLE, WAITING, CALLING, VISITED = range(4)
 OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)

@@ -7,11 +7,11 @@ import numpy as np
 from controller.estimation.ledger import tape
 from controller.estimation.ledger.events import UNNUMBERED
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Floats, Records
-from firmware_sim.jit import hot_kernel
+from firmware_sim.compiled.arrays import Floats, Records
+from firmware_sim.compiled.jit import hot_kernel
 from firmware_sim.wire import Params
 
-_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _WATCH_STARTS, _WATCH_ENDS, _WAITS, _ROWS = range(10)
+_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _CALL_STARTS, _CALL_ENDS, _WAITS, _ROWS = range(10)
 
 
 class Books(NamedTuple):
@@ -51,11 +51,11 @@ class Marks(NamedTuple):
     first_numbers: Floats
     last_numbers: Floats
     """Of the polls that begin and end each span. They differ only across a splice."""
-    watch_starts: Floats
-    watch_ends: Floats
+    call_starts: Floats
+    call_ends: Floats
     waits: Floats
     """How long each call that was caught had lasted."""
-    seconds_watching: float
+    seconds_calling: float
     overheard: int
     last_caught_number: float
 
@@ -78,15 +78,15 @@ class Stretch(NamedTuple):
 def read_tape(entries: Records, length: int, last_poll: float, last_number: float) -> tuple[Arrivals, Marks]:
     rows = np.empty((_ROWS, length + 2))
     rows[_TIMES, 0], rows[_FIRSTS, 0] = last_poll, last_number
-    arrivals, polls, watches, catches, seconds, overheard, number = _sort_entries(entries, length, rows)
+    arrivals, polls, calls, catches, seconds, overheard, number = _sort_entries(entries, length, rows)
     return (
         Arrivals(rows[_ARRIVALS, :arrivals], rows[_W, :arrivals], rows[_THETA, :arrivals]),
         Marks(
             rows[_TIMES, : polls + 2],
             rows[_FIRSTS, : polls + 1],
             rows[_LASTS, :polls],
-            rows[_WATCH_STARTS, :watches],
-            rows[_WATCH_ENDS, :watches],
+            rows[_CALL_STARTS, :calls],
+            rows[_CALL_ENDS, :calls],
             rows[_WAITS, :catches],
             seconds,
             overheard,
@@ -99,8 +99,8 @@ def read_tape(entries: Records, length: int, last_poll: float, last_number: floa
 def _sort_entries(
     entries: Records, length: int, rows: Floats
 ) -> tuple[int, int, int, int, float, int, float]:
-    arrivals = polls = watches = catches = 0
-    seconds_watching, last_caught_number = 0.0, UNNUMBERED
+    arrivals = polls = calls = catches = 0
+    seconds_calling, last_caught_number = 0.0, UNNUMBERED
     for index in range(length):
         kind, time, value = entries[index]["kind"], entries[index]["time"], entries[index]["value"]
         if kind == tape.ARRIVAL:
@@ -109,16 +109,16 @@ def _sort_entries(
             arrivals += 1
         elif kind == tape.SPLICE:
             rows[_FIRSTS, polls] = value
-        elif kind == tape.WATCH:
-            rows[_WATCH_STARTS, watches] = time
-        if kind in (tape.CAUGHT, tape.UNWATCH):
-            rows[_WATCH_ENDS, watches], rows[_WAITS, catches] = time, time - rows[_WATCH_STARTS, watches]
-            seconds_watching += rows[_WAITS, catches]
-            watches += 1
+        elif kind == tape.CALL_START:
+            rows[_CALL_STARTS, calls] = time
+        if kind in (tape.CAUGHT, tape.CALL_END):
+            rows[_CALL_ENDS, calls], rows[_WAITS, catches] = time, time - rows[_CALL_STARTS, calls]
+            seconds_calling += rows[_WAITS, catches]
+            calls += 1
         if kind == tape.CAUGHT:
             catches, last_caught_number = catches + 1, value
         if kind in (tape.CAUGHT, tape.OVERHEARD):
             rows[_LASTS, polls], rows[_TIMES, polls + 1], rows[_FIRSTS, polls + 1] = value, time, value
             polls += 1
     rows[_TIMES, polls + 1] = np.inf
-    return arrivals, polls, watches, catches, seconds_watching, polls - catches, last_caught_number
+    return arrivals, polls, calls, catches, seconds_calling, polls - catches, last_caught_number

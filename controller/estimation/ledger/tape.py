@@ -6,12 +6,12 @@ no holes: where reports are missing, the last poll before is spliced to the firs
 
 import numpy as np
 
-from firmware_sim.arrays import Record, Records
-from firmware_sim.jit import step
+from firmware_sim.compiled.arrays import Record, Records
+from firmware_sim.compiled.jit import step
 
 # `value` is the node's W for an ARRIVAL and the poll's number for the next three. A SPLICE gives
-# the last poll a second number. From WATCH to CAUGHT or UNWATCH the node called, so it missed no poll.
-ARRIVAL, CAUGHT, OVERHEARD, SPLICE, WATCH, UNWATCH = range(6)
+# the last poll a second number. From CALL_START to CAUGHT or CALL_END the node called, so it missed no poll.
+ARRIVAL, CAUGHT, OVERHEARD, SPLICE, CALL_START, CALL_END = range(6)
 ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("kind", "u1")])
 CAPACITY = 384
 # Most nodes never need half of the capacity, so a tape grows by this much at a time.
@@ -40,8 +40,8 @@ def append(state: Record, tape: Records, kind: int, time: float, value: float) -
         return
     entry: Record = tape[state.tape_length]
     entry.time = max(time + state.offset, np.nextafter(state.tape_time, np.inf))
-    # A watch is written when it ends, after the arrivals that it overlaps.
-    if kind == WATCH:
+    # A call is written when it ends, after the arrivals that it overlaps.
+    if kind == CALL_START:
         entry.time = max(time + state.offset, state.safe_time)
     else:
         state.tape_time = entry.time

@@ -5,7 +5,7 @@ from math import e, exp, inf, log, sqrt
 import numpy as np
 
 from controller.estimation.polls.period import find_period
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 
 SHORTEST_INTERVAL = 1e-4
 _MEMORY_POLLS = 2000

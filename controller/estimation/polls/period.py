@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import hot_kernel, step
 
 # The gaps' standard deviation about whole periods, as shares of a period, for each case tried.
 _JITTERS = (0.003, 0.01, 0.03, 0.08, 0.15)

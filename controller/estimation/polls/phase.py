@@ -9,8 +9,8 @@ from math import inf, pi, sqrt
 import numpy as np
 
 from controller.estimation.polls.schedule import Schedule, next_poll
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import hot_kernel
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import hot_kernel
 
 # The length of the mean phase vector, which is 1 for a single phase, and its odds against chance.
 _LOCKED = 0.6
@@ -54,10 +54,10 @@ class PhaseGuard:
 
 def _sweeping(polls: Schedule, period: float, lead: float) -> Schedule:
     """One more poll in the stretch turns the phase once round."""
-    span, unwatched = polls.end - polls.start, np.empty(0)
+    span, no_calls = polls.end - polls.start, np.empty(0)
     step = span / (span / period + 1)
     known = np.array([polls.start - lead * step, inf])
-    return Schedule(known, np.array([step]), unwatched, unwatched, polls.start, polls.end)
+    return Schedule(known, np.array([step]), no_calls, no_calls, polls.start, polls.end)
 
 
 @hot_kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import COUNTER_WRAP, PollReport, WireError
 
 _CAPACITY = 1 << 16

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim import luck
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import step
+from firmware_sim.compiled import keyed_random
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import step
 
 
 class Schedule(NamedTuple):
@@ -17,8 +17,8 @@ class Schedule(NamedTuple):
     """The last poll before the stretch, those known in it, and infinity."""
     fill: Floats
     """After each known poll: 0 for no others, a grid's step, or minus the mean of memoryless gaps."""
-    watch_starts: Floats
-    watch_ends: Floats
+    call_starts: Floats
+    call_ends: Floats
     """When the node called. It would have caught a poll then, so none is filled in."""
     start: float
     end: float
@@ -35,10 +35,10 @@ def next_poll(schedule: Schedule, time: float) -> float:
         poll = _on_grid(before, fill, time) if fill > 0 else _memoryless(before, -fill, time)
         if poll >= limit:
             break
-        watch = _count_below(schedule.watch_starts, poll) - 1
-        if watch < 0 or poll > schedule.watch_ends[watch]:
+        call = _count_below(schedule.call_starts, poll) - 1
+        if call < 0 or poll > schedule.call_ends[call]:
             return poll
-        time = np.nextafter(schedule.watch_ends[watch], np.inf)
+        time = np.nextafter(schedule.call_ends[call], np.inf)
     return float(after)
 
 
@@ -57,7 +57,9 @@ def _memoryless(origin: float, mean: float, time: float) -> float:
     while True:
         start = origin + cell * mean
         within, draw = 0.0, 0
-        while (within := within - np.log(luck.uniform(luck.POLLS, origin, 32 * int(cell) + draw))) < 1:
+        while (
+            within := within - np.log(keyed_random.uniform(keyed_random.POLLS, origin, 32 * int(cell) + draw))
+        ) < 1:
             if start + within * mean >= time:
                 return float(start + within * mean)
             draw += 1

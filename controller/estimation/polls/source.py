@@ -9,7 +9,7 @@ from controller.estimation.ledger.stretch import Marks, Stretch
 from controller.estimation.polls.fit import PollFit
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.estimation.polls.schedule import Schedule
-from firmware_sim.arrays import Flags, Floats
+from firmware_sim.compiled.arrays import Flags, Floats
 
 RECEIVER, NODE, PERIOD, MEMORYLESS = "receiver", "node", "period", "memoryless"
 # A node overhears if it reports this share of the polls due while it was not calling; a stray is not enough.
@@ -41,12 +41,12 @@ class PollSource:
             self.fit.add_complete(gaps)
         else:
             own_gaps = _gaps(marks.times) if receiver else gaps
-            self.fit.add_caught(own_gaps, marks.waits, marks.seconds_watching, stretch.arrivals.times)
+            self.fit.add_caught(own_gaps, marks.waits, marks.seconds_calling, stretch.arrivals.times)
             self.name = PERIOD if self.fit.period else MEMORYLESS
         fill = self._fill(gaps)
         if complete is not None:
             fill[:-1][complete] = 0.0
-        return Schedule(known, fill, marks.watch_starts, marks.watch_ends, stretch.start, stretch.end)
+        return Schedule(known, fill, marks.call_starts, marks.call_ends, stretch.start, stretch.end)
 
     def _fill(self, gaps: Floats) -> Floats:
         fill = np.zeros(len(gaps) + 1)
@@ -62,10 +62,10 @@ class PollSource:
     def _notice_overhearing(self, stretch: Stretch) -> None:
         marks = stretch.marks
         if marks.overheard:
-            due = len(marks.last_numbers) * (1 - marks.seconds_watching / (stretch.end - stretch.start))
+            due = len(marks.last_numbers) * (1 - marks.seconds_calling / (stretch.end - stretch.start))
             self._overhears |= marks.overheard >= _OVERHEARD_SHARE * due
-        elif self._overhears and len(marks.watch_starts):
-            sleeps = marks.watch_starts - np.append(stretch.start, marks.watch_ends[:-1])
+        elif self._overhears and len(marks.call_starts):
+            sleeps = marks.call_starts - np.append(stretch.start, marks.call_ends[:-1])
             self._overhears = bool(sleeps.max() < _SILENT_INTERVALS * self.fit.interval)
 
 

@@ -5,8 +5,8 @@ Without them a long timer looks free until it ends, and a large θ until the que
 
 import numpy as np
 
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import hot_kernel, step
 
 
 @step

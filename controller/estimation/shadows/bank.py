@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from controller.estimation.shadows.world import World
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 
 # The rows of a tally: each shadow's totals over one stretch, its state at the end, and that at the start.
 BUFFERED, CALLING, LOST, LATE, CATCHES, QUEUED, TIMER_LEFT, WAS_QUEUED, TIMER_WAS_LEFT, _ROWS = range(10)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import step
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import step
 
 # A change must last this many messages and batches, or every long burst would erase what was learned.
 _LASTING_MESSAGES = 600

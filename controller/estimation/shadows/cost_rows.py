@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim import luck
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import step
+from firmware_sim.compiled import keyed_random
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import step
 
 Gaps: TypeAlias = NDArray[np.uint16]
 
@@ -26,7 +26,7 @@ def write(gaps: Gaps, costs: Floats) -> float:
     for shadow in range(len(costs)):
         lowest = min(lowest, costs[shadow])
     # Rounding at random, alike for all shadows, keeps a long sum of small additions from drifting.
-    nudge = int(luck.uniform(luck.ROUNDING, costs[0] + costs[-1], 0) * (1 << _DROPPED_BITS))
+    nudge = int(keyed_random.uniform(keyed_random.ROUNDING, costs[0] + costs[-1], 0) * (1 << _DROPPED_BITS))
     for shadow in range(len(costs)):
         bits = np.float32((costs[shadow] - lowest) / _SCALE).view(np.uint32)
         gaps[shadow] = min((int(bits) + nudge) >> _DROPPED_BITS, 0xFFFF)

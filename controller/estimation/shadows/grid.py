@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Floats
+from firmware_sim.compiled.arrays import Floats
 
 # Neighbours this far apart differ by about 0.3% in cost near the best W.
 _W_RATIO = 1.2

@@ -5,11 +5,11 @@ The rows serve as batches for the noise of a comparison, and as places where a c
 
 import numpy as np
 
-from controller.estimation.memory import Memory, revived
+from controller.estimation.persistence import Memory, revived
 from controller.estimation.shadows import change, cost_rows
 from controller.estimation.shadows.cost_rows import Gaps
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import hot_kernel, step
 
 MEMORY_MESSAGES = 20_000
 _ROWS = 16

@@ -5,8 +5,9 @@ import numpy as np
 from controller.estimation.shadows import bank
 from controller.estimation.shadows import shadow as rules
 from controller.estimation.shadows.world import World
-from firmware_sim.arrays import Floats, Record, Records
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import hot_kernel, local_copy, step
+from firmware_sim.compiled.node_steps import new_slots
 
 # A shadow between two stretches. `since` is when its visit began, or else when it calls.
 _AT_REST = np.dtype(
@@ -26,7 +27,7 @@ class ScalarBank:
         self._w, self._theta, self._list_up_to = w, theta, list_up_to
         self._resting = np.zeros(len(w) * len(theta), _AT_REST)
         self._resting["last_ok"] = True
-        self._slots = rules.new_slots(len(w) * int(np.minimum(theta, list_up_to).sum()))
+        self._slots = new_slots(len(w) * int(np.minimum(theta, list_up_to).sum()))
 
     def run(self, world: World) -> Floats:
         tally, worker = bank.blank_tally(len(self._resting)), np.zeros(1, rules.SHADOW)
@@ -45,18 +46,14 @@ def _run(
     world: World,
     tally: Floats,
 ) -> None:
-    shadow: Record = worker[0]
+    shadow: Record = local_copy(worker[0])
     for index in range(len(resting)):
         shadow.w, shadow.theta = w[index % len(w)], theta[index // len(w)]
         shadow.base += shadow.capacity
         shadow.capacity = min(shadow.theta, list_up_to)
         _wake(shadow, resting[index], world)
         tally[bank.WAS_QUEUED, index], tally[bank.TIMER_WAS_LEFT, index] = shadow.queued, _timer_left(shadow)
-        for message in range(len(world.arrivals) + 1):
-            is_over = message == len(world.arrivals)
-            rules.advance(shadow, slots, world, world.polls.end if is_over else world.arrivals[message])
-            if not is_over:
-                rules.offer(shadow, slots, world, message)
+        rules.run_stretch(shadow, slots, world)
         _tally(shadow, tally, index)
         _rest(shadow, resting[index])
 
@@ -73,7 +70,7 @@ def _wake(shadow: Record, rest: Record, world: World) -> None:
         shadow.attempt_end = rest.since + rest.attempts_begun * world.airtime
     else:
         shadow.call_at, shadow.attempt_end = rest.since, np.inf
-    rules.begin_stretch(shadow)
+    rules.begin_stretch(shadow, world)
 
 
 @step

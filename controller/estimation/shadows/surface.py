@@ -14,8 +14,8 @@ from controller.estimation.shadows.scalar_bank import ScalarBank
 from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Floats
-from firmware_sim.jit import hot_kernel
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import hot_kernel
 
 # The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
 _MODEL_MESSAGES = 100

@@ -11,8 +11,8 @@ import numpy as np
 from controller.estimation.polls.schedule import next_poll
 from controller.estimation.shadows import bank
 from controller.estimation.shadows.world import World, gets_through
-from firmware_sim.arrays import Floats, Record, Records
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import hot_kernel, step
 
 _AT_REST = np.dtype([("call_at", "f8"), ("queued", "u2"), ("last_ok", "?")])
 # The passes work on one flat array with rows at fixed offsets: only then can the compiler tell that

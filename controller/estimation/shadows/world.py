@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.estimation.polls.schedule import Schedule
-from firmware_sim import luck
-from firmware_sim.arrays import Flags, Floats
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled import keyed_random
+from firmware_sim.compiled.arrays import Flags, Floats
+from firmware_sim.compiled.jit import hot_kernel, step
 
 
 class World(NamedTuple):
@@ -28,7 +28,7 @@ class World(NamedTuple):
 @step
 def gets_through(link: Floats, poll: float, attempt: int, last_ok: bool) -> bool:
     chance = link[int(attempt == 0), int(last_ok)]
-    return bool(chance >= 1 or luck.uniform(luck.LINK, poll, attempt) < chance)
+    return bool(chance >= 1 or keyed_random.uniform(keyed_random.LINK, poll, attempt) < chance)
 
 
 def draw_leaves(arrivals: Floats, ttl: float, expiry_rate: float, move_rate: float) -> tuple[Floats, Flags]:
@@ -46,7 +46,7 @@ def _draw_leaves(
     for index in range(len(arrivals)):
         time, life, by_chance = arrivals[index], np.inf, False
         if rate:
-            life = -np.log(luck.uniform(luck.LIFETIME, time, 0)) / rate
-            by_chance = luck.uniform(luck.FATE, time, 0) * rate < expiry_rate
+            life = -np.log(keyed_random.uniform(keyed_random.LIFETIME, time, 0)) / rate
+            by_chance = keyed_random.uniform(keyed_random.FATE, time, 0) * rate < expiry_rate
         expires[index] = 0 < ttl <= life or by_chance
         leaves_at[index] = time + (min(life, ttl) if ttl else life)

@@ -8,8 +8,8 @@ import numpy as np
 
 from controller.estimation.shadows import shadow as rules
 from controller.estimation.shadows.world import World
-from firmware_sim.arrays import Floats, Record, Records
-from firmware_sim.jit import step
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import step
 
 TWIN, LOWER_W, HIGHER_W, LOWER_THETA, HIGHER_THETA, UNBATCHED, PROBES = range(7)
 # Phantoms that are empty together merge, which keeps even W = 30 polls well within this.

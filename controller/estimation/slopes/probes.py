@@ -25,8 +25,9 @@ from controller.estimation.slopes.phantoms import (
     start_phantom,
 )
 from controller.settings.node import NodeSettings
-from firmware_sim.arrays import Floats, Record, Records
-from firmware_sim.jit import hot_kernel, step
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import hot_kernel, step
+from firmware_sim.compiled.node_steps import new_slots
 
 
 class Probed(NamedTuple):
@@ -44,7 +45,7 @@ class Probes:
     def __init__(self, settings: NodeSettings, capacity: int) -> None:
         self.capacity = capacity
         self._shadows = rules.new_shadows(PROBES + MOST_PHANTOMS, capacity)
-        self._slots = rules.new_slots(len(self._shadows) * capacity)
+        self._slots = new_slots(len(self._shadows) * capacity)
         self._states = np.zeros(1, SPA_STATE)
         self._states["alpha"], self._states["rejection_cost"] = settings.alpha, settings.rejection_cost
         self._shadows["theta"][UNBATCHED] = settings.theta_max
@@ -86,7 +87,7 @@ def _run(
     twin: Record = shadows[TWIN]
     state.interval, state.timers, state.settled, state.cut = interval, 0.0, 0.0, 0.0
     for shadow in shadows:
-        rules.begin_stretch(shadow)
+        rules.begin_stretch(shadow, world)
     _add_costs(state, costs, shadows, -1.0)
     for message in range(len(w) + 1):
         time = world.arrivals[message] if message < len(w) else world.polls.end

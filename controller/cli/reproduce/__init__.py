@@ -1,1 +1,0 @@
-"""`motetune reproduce`"""

@@ -1,0 +1,161 @@
+"""Joins the transports, the engine and the disk."""
+
+import asyncio
+import time
+
+from controller.daemon.activity import Activity
+from controller.daemon.inbox import TURN_SECONDS, Inbox
+from controller.daemon.logs import NoticeLog, log
+from controller.daemon.storage.recorder import Recorder
+from controller.daemon.storage.state_file import START_AFRESH
+from controller.daemon.storage.state_writer import StateWriter
+from controller.daemon.storage.store import Learned, Store
+from controller.daemon.transports.protocol import Message, Transport
+from controller.engine import journal
+from controller.engine.encodings import Heard
+from controller.engine.engine import Engine
+from controller.engine.intake import Answer, Intake
+from controller.engine.node_record import NodeRecord
+from controller.engine.saved_learning import learned_by, pack
+from controller.engine.site_totals import SiteTotals
+from controller.errors import InputError
+from controller.settings.site import SiteSettings
+from controller.text import counted
+from firmware_sim.wire import Report, WireError
+
+_NODES_PER_WRITE = 90
+# Each may come to hold a megabyte of polls.
+_MOST_RECEIVERS = 1_000
+_DAY = 86_400
+
+
+class Dispatcher:
+    def __init__(self, settings: SiteSettings, store: Store, recorder: Recorder | None) -> None:
+        notify = NoticeLog()
+        self.settings = settings
+        self.intake = Intake(Engine(settings.for_node, notify), notify, self)
+        self.intake.engine.most_nodes = settings.limits.nodes
+        self.intake.engine.most_receivers = _MOST_RECEIVERS
+        self.writer = StateWriter(store, self._send)
+        self.activity = Activity(store.seconds_run())
+        self.of_forgotten = SiteTotals()
+        self.inbox = Inbox()
+        self.transports: dict[str, Transport] = {}
+        self.ready = asyncio.Event()
+        self._recorder = recorder
+        self._unsaved: set[str] = set()
+        self._restore(store)
+
+    def receive(self, message: Message) -> None:
+        if not self.inbox.offer(message):
+            self.intake.refuse(
+                message.topic.name, WireError("backlog", "too much of its input is already waiting")
+            )
+
+    def take_line(self, transport: str, line: bytes | WireError, addressed: bool) -> bool:
+        before = self.intake.taken
+        if isinstance(line, WireError):
+            self.intake.refuse(transport, line)
+        else:
+            self.writer.send_when_safe(self.intake.take_line(transport, line, addressed))
+        return self.intake.taken > before
+
+    def push_again(self, transport: str) -> None:
+        self.writer.send_when_safe(self.intake.last_answers(transport))
+
+    def change_settings(self, settings: SiteSettings) -> None:
+        if self._recorder:
+            for node in self.intake.engine.nodes:
+                settings.for_node(node)
+            self._recorder.settings = settings
+            self._recorder.note(self._recorder.node_settings)
+        self.writer.send_when_safe(self.intake.change_settings(settings.for_node))
+        self.settings, self.intake.engine.most_nodes = settings, settings.limits.nodes
+
+    def hear(self, heard: Heard) -> None:
+        if isinstance(heard.message, Report):
+            self._unsaved.add(heard.sender)
+            self.activity.hear_node(self.intake.engine.nodes[heard.sender])
+        else:
+            self.activity.hear_receiver(heard.sender)
+        if self._recorder:
+            self._recorder.hear(heard)
+
+    def note_record(self, record: NodeRecord, is_new_push: bool) -> None:
+        self.writer.keep(record, is_new_push, is_urgent=self.activity.note_record(record, is_new_push))
+        if self._recorder and is_new_push:
+            self._recorder.push(record)
+
+    async def work(self) -> None:
+        await self.ready.wait()
+        await self.inbox.hand_to(self._take)
+
+    async def keep_house(self) -> None:
+        while True:
+            due = time.monotonic() + self.settings.limits.save_seconds
+            while time.monotonic() < due:
+                await asyncio.sleep(min(self.settings.limits.save_seconds, 5))
+                due = min(due, time.monotonic() + self.settings.limits.save_seconds)
+            self._forget_the_silent()
+            await self._save()
+
+    async def finish(self) -> bool:
+        """Uses what still waits, and saves. False if that failed."""
+        while self.inbox and self.ready.is_set():
+            self._take(self.inbox.take())
+        engine = self.intake.engine
+        for node, tracker in engine.nodes.items() if self.ready.is_set() else ():
+            if tracker.use_what_waits(engine.receivers):
+                self._unsaved.add(node)
+        return await self._save()
+
+    def _take(self, message: Message) -> None:
+        self.writer.send_when_safe(self.intake.take_message(*message))
+
+    async def _save(self) -> bool:
+        nodes = self.intake.engine.nodes
+        for count, node in enumerate(list(self._unsaved), 1):
+            self._unsaved.discard(node)
+            if tracker := nodes.get(node):
+                heard_at, last_report = self.activity.nodes[node].heard_at, self.activity.last_report(node)
+                self.writer.keep_learned(node, Learned(heard_at, pack(learned_by(tracker)), last_report))
+            if count % _NODES_PER_WRITE == 0:
+                await asyncio.shield(self.writer.write())
+            # Reports go first, but even under a flood the save gets on.
+            await asyncio.sleep(TURN_SECONDS if self.inbox else 0)
+        return await asyncio.shield(self.writer.write())
+
+    def _forget_the_silent(self) -> None:
+        days = self.settings.limits.forget_after_days
+        nodes, receivers = self.activity.take_silent(days * _DAY)
+        for node in nodes:
+            log.info("%s: forgotten after %g days of silence", node, days)
+            self.of_forgotten.add_counts(self.intake.engine.nodes[node])
+            self.intake.forget(node)
+            self.writer.forget(node)
+            self._note(journal.Forgotten(node, is_receiver=False))
+        for receiver in receivers:
+            self.intake.engine.forget_receiver(receiver)
+            self._note(journal.Forgotten(receiver, is_receiver=True))
+
+    def _restore(self, store: Store) -> None:
+        for record, learned in store.read():
+            self.activity.restore(record, learned)
+            self._note(journal.Restored(record, data := learned.data if learned else None))
+            try:
+                self.writer.send_when_safe(self.intake.restore(record, data))
+            except ValueError as error:
+                raise InputError(
+                    f"{store.path} is damaged, in what was learned of {record.node!r}: {error}. "
+                    + START_AFRESH
+                ) from None
+        if self.activity.nodes:
+            log.info("restored %s from %s", counted(len(self.activity.nodes), "node"), store.path)
+
+    def _note(self, entry: journal.JournalEntry) -> None:
+        if self._recorder:
+            self._recorder.note(entry)
+
+    def _send(self, answer: Answer) -> None:
+        if transport := self.transports.get(answer.transport):
+            transport.send(answer.node, answer.payload)

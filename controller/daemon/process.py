@@ -1,0 +1,47 @@
+"""The daemon as a process: it runs until a signal stops it, and reloads at another."""
+
+import asyncio
+import sys
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+from controller.daemon import systemd
+from controller.daemon.logs import log
+from controller.daemon.signals import reload_on_signal, stop_on_signals
+from controller.daemon.tasks import until_first_ends
+from controller.errors import InputError
+from controller.settings.site import SiteSettings, load_settings
+
+
+def run_daemon(config: Path | None, embed_broker: bool, record: Path | None) -> None:
+    # A thread that renders metrics then holds up a report for a millisecond, not five.
+    sys.setswitchinterval(0.001)
+    asyncio.run(_run(config, embed_broker, record))
+
+
+async def _run(config: Path | None, embed_broker: bool, record: Path | None) -> None:
+    stop, reload = stop_on_signals(), reload_on_signal()
+    settings = load_settings(config)
+    # Imported only now, so that a mistake in the settings need not wait for numba.
+    from controller.daemon.service import running_daemon
+
+    async with running_daemon(settings, embed_broker, record) as daemon:
+        reloading = _reload_when(reload, config, daemon.reload)
+        await until_first_ends(
+            stop.wait(), daemon.until_failure(), reloading, systemd.feed_watchdog(daemon.dispatcher.ready)
+        )
+        systemd.notify("STOPPING=1")
+    log.info("stopped")
+
+
+async def _reload_when(
+    asked: asyncio.Event, config: Path | None, apply: Callable[[SiteSettings], Awaitable[None]]
+) -> None:
+    while True:
+        await asked.wait()
+        asked.clear()
+        try:
+            await apply(load_settings(config))
+            log.info("reloaded the settings")
+        except InputError as error:
+            log.error("the old settings stay in force: %s", error)

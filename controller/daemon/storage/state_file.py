@@ -1,0 +1,86 @@
+"""The state file's format, and whether a file has it. docs/operation.md describes the tables."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import quote
+
+import msgspec
+
+from controller.errors import InputError, cause_of
+
+FORMAT = 2
+# "mote", so that another program's database is not taken for ours.
+_APPLICATION_ID = 0x6D6F7465
+# Entry n takes a file from format n to the next. A new file has format 0.
+_UPGRADES = (
+    f"""
+    CREATE TABLE nodes (
+        id TEXT PRIMARY KEY, version INTEGER, w REAL, theta INTEGER,
+        applied_version INTEGER, applied_w REAL, applied_theta INTEGER,
+        is_ours INTEGER, reason TEXT, route TEXT
+    );
+    CREATE TABLE learned (id TEXT PRIMARY KEY, heard_at REAL, data BLOB);
+    CREATE TABLE pushes (node TEXT, time REAL, version INTEGER, w REAL, theta INTEGER, reason TEXT);
+    CREATE INDEX pushes_of_node ON pushes (node);
+    PRAGMA application_id = {_APPLICATION_ID};
+    """,
+    "ALTER TABLE learned ADD COLUMN last_report REAL;",
+)
+START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
+
+
+def state_path(folder: Path, site: str) -> Path:
+    return folder / f"{quote(site, safe='')}.sqlite3"
+
+
+def inspect(path: Path) -> int:
+    """How many nodes it holds. It only reads, and raises if the file cannot be used."""
+    if not path.exists() or not path.stat().st_size:
+        return 0
+    with explaining(path), contextlib.closing(_read_only(path)) as database:
+        (version,), (owner,) = (
+            database.execute(f"PRAGMA {key}").fetchone() for key in ("user_version", "application_id")
+        )
+        if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] and not version:
+            return 0
+        if owner != _APPLICATION_ID:
+            raise InputError(f"{path} is not a motetune state file. {START_AFRESH}")
+        if version > FORMAT:
+            raise InputError(
+                f"{path} is from a newer version of motetune: its format is {version}, and this one reads "
+                f"{FORMAT}. It has not been changed. Upgrade motetune, or set another state_dir."
+            )
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+        return int(database.execute("SELECT count(*) FROM nodes").fetchone()[0])
+
+
+def upgrade(database: sqlite3.Connection) -> None:
+    """All the way, or not at all."""
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version < FORMAT:
+        database.executescript(
+            f"BEGIN; {''.join(_UPGRADES[version:])} PRAGMA user_version = {FORMAT}; COMMIT"
+        )
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+
+@contextlib.contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    cure = "Free some space or allow writing there, or set state_dir."
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot keep state in {path}: {cause_of(error)}. {cure}") from None
+    except (sqlite3.Error, msgspec.DecodeError) as error:
+        if (
+            isinstance(error, sqlite3.OperationalError)
+            and getattr(error, "sqlite_errorname", "") != "SQLITE_ERROR"
+        ):
+            raise InputError(f"cannot keep state in {path}: {error}. {cure}") from None
+        raise InputError(f"{path} is damaged: {error}. {START_AFRESH}") from None

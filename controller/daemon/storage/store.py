@@ -1,0 +1,136 @@
+"""Reads and writes the state file."""
+
+import contextlib
+import fcntl
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from controller.daemon.storage.state_file import explaining, inspect, upgrade
+from controller.engine.node_record import NodeRecord, Route
+from controller.errors import InputError
+from firmware_sim.wire import Params
+
+HISTORY_PER_NODE = 100
+_TRIM = f"""
+    DELETE FROM pushes WHERE rowid IN (
+        SELECT rowid FROM (
+            SELECT rowid, row_number() OVER (PARTITION BY node ORDER BY rowid DESC) AS age
+            FROM pushes WHERE node IN (VALUES {{}})
+        ) WHERE age > {HISTORY_PER_NODE}
+    )
+"""
+# Older SQLite takes 999 values in a statement.
+_ROWS_AT_ONCE = 90
+
+
+class Learned(NamedTuple):
+    heard_at: float
+    """In seconds that daemons have run on this file, since the wall clock cannot be trusted."""
+    data: bytes
+    last_report: float | None
+    """The same moment by the wall clock, only to be shown."""
+
+
+class Stored(NamedTuple):
+    record: NodeRecord
+    learned: Learned | None
+
+
+@dataclass
+class Changes:
+    records: dict[str, NodeRecord] = field(default_factory=dict)
+    pushes: list[tuple[float, NodeRecord]] = field(default_factory=list)
+    learned: dict[str, Learned] = field(default_factory=dict)
+    forgotten: set[str] = field(default_factory=set)
+    """These go first, so a node may be forgotten and come back within one write."""
+
+    def __bool__(self) -> bool:
+        return bool(self.records or self.learned or self.forgotten)
+
+
+class Store:
+    """For one thread at a time. Every fault is a InputError."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with explaining(path), contextlib.ExitStack() as opened:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = opened.enter_context(path.with_suffix(".lock").open("w"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"another daemon is already running for this site: it has {path} open"
+                ) from None
+            inspect(path)
+            # A cached statement would keep the last megabyte of values that was bound to it.
+            self._database = sqlite3.connect(path, check_same_thread=False, cached_statements=0)
+            opened.callback(self._database.close)
+            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            upgrade(self._database)
+            # A read-only file should fail now, not at the first push.
+            self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
+            self.close = opened.pop_all().close
+
+    def read(self) -> Iterator[Stored]:
+        """One at a time: memory that held them all at once would not be given back."""
+        query = "SELECT * FROM nodes LEFT JOIN learned USING (id) ORDER BY id"
+        with explaining(self.path):
+            for *columns, heard_at, data, last_report in self._database.execute(query):
+                yield Stored(_record(*columns), Learned(heard_at or 0.0, data, last_report) if data else None)
+
+    def seconds_run(self) -> float:
+        with explaining(self.path):
+            return float(self._database.execute("SELECT max(heard_at) FROM learned").fetchone()[0] or 0)
+
+    def write(self, changes: Changes) -> None:
+        """All of it is on the disk when this returns, or none."""
+        pushes = [
+            (push.node, time, *msgspec.structs.astuple(push.wanted), push.reason)
+            for time, push in changes.pushes
+        ]
+        gone = [(node,) for node in changes.forgotten]
+        with explaining(self.path), self._database:
+            for table, key in (("nodes", "id"), ("learned", "id"), ("pushes", "node")):
+                self._execute(f"DELETE FROM {table} WHERE {key} IN (VALUES {{}})", gone)
+            self._execute("REPLACE INTO nodes VALUES {}", list(map(_row, changes.records.values())))
+            self._execute("REPLACE INTO learned VALUES {}", [(n, *row) for n, row in changes.learned.items()])
+            self._execute("INSERT INTO pushes VALUES {}", pushes)
+            self._execute(_TRIM, [push[:1] for push in pushes])
+
+    def history(self, node: str) -> list[dict[str, object]]:
+        keys = ("time", "version", "w", "theta", "reason")
+        query = f"SELECT {', '.join(keys)} FROM pushes WHERE node = ? ORDER BY rowid"
+        with explaining(self.path):
+            return [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
+
+    def _execute(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
+        """`executemany` would wait for the interpreter's lock after each row, while pushes wait for it."""
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            places = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+            self._database.execute(statement.format(places), [value for row in some for value in row])
+
+
+def _row(record: NodeRecord) -> tuple[object, ...]:
+    wanted, held = map(msgspec.structs.astuple, (record.wanted, record.held))
+    return (
+        record.node,
+        *wanted,
+        *held,
+        record.is_ours,
+        record.reason,
+        msgspec.json.encode(record.route).decode(),
+    )
+
+
+def _record(node: str, *columns: object) -> NodeRecord:
+    wanted, held = (dict(zip(Params.__struct_fields__, columns[at : at + 3], strict=True)) for at in (0, 3))
+    is_ours, reason, route = columns[6:]
+    fields = {"node": node, "wanted": wanted, "held": held, "is_ours": bool(is_ours), "reason": reason}
+    return msgspec.convert(fields | {"route": msgspec.json.decode(str(route), type=Route)}, NodeRecord)

@@ -1,0 +1,1 @@
+"""The ways that reports come in and pushes go out: MQTT and serial ports."""

@@ -1,0 +1,40 @@
+"""What the daemon asks of a transport, and what a transport may ask of the daemon."""
+
+import asyncio
+from typing import NamedTuple, Protocol
+
+from firmware_sim.topics import Topic
+from firmware_sim.wire import WireError
+
+
+class Message(NamedTuple):
+    topic: Topic
+    payload: bytes
+    retained: bool
+    transport: str
+    """Which one carries the answers."""
+
+
+class Transport(Protocol):
+    """Its `str` is its name."""
+
+    connected: bool
+
+    async def run(self) -> None:
+        """Carry reports and pushes, through any fault, until cancelled."""
+
+    def send(self, node: str, payload: bytes) -> None: ...
+
+
+class Destination(Protocol):
+    ready: asyncio.Event
+    """Set once the kernels are compiled."""
+
+    def receive(self, message: Message) -> None:
+        """At any time: it waits in a queue."""
+
+    def take_line(self, transport: str, line: bytes | WireError, addressed: bool) -> bool:
+        """Only once ready. Whether it held a usable report."""
+
+    def push_again(self, transport: str) -> None:
+        """Send each node behind it its values."""

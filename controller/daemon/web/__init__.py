@@ -1,0 +1,1 @@
+"""The page, the JSON routes and the metrics."""

@@ -1,0 +1,124 @@
+"""A snapshot of the site in Prometheus's text format. docs/api.md lists the metrics."""
+
+import itertools
+import platform
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from typing import Any
+
+from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from controller.daemon.activity import ACKNOWLEDGEMENT_BUCKETS
+from controller.engine.snapshot import Json
+
+# The key in the snapshot, the metric's name after its prefix, and its help. A name in _total is a counter.
+_OF_A_NODE = (
+    ("w", "w_seconds", "Batching time that the daemon wants"),
+    ("theta", "theta", "Buffer threshold that the daemon wants, in messages"),
+    ("applied_w", "applied_w_seconds", "Batching time that the node holds"),
+    ("applied_theta", "applied_theta", "Buffer threshold that the node holds, in messages"),
+    ("version", "version", "Version of the wanted values"),
+    ("applied_version", "applied_version", "Version that the node has acknowledged"),
+    ("cost", "cost", "Recent cost per offered message"),
+    ("cost_unbatched", "unbatched_cost", "What the cost would be with no batching"),
+    ("cost_best", "best_cost", "Cost of the best shadow"),
+    ("gradient_w", "gradient_w", "Slope of the cost in W, per second"),
+    ("gradient_theta", "gradient_theta", "Slope of the cost in theta, per message"),
+    ("delay", "delay_seconds", "Recent time in the buffer per offered message"),
+    ("radio_time", "radio_time_seconds", "Recent time calling per offered message"),
+    ("prr", "reception_ratio", "Share of recent attempts that got through"),
+    ("beta", "link_beta", "Burstiness of the link"),
+    ("settled", "settled", "1 if the values have stopped moving"),
+    ("model_disagrees", "model_disagrees", "1 if the node's cost is not what its shadow predicts"),
+    ("limits_unmet", "limits_unmet", "1 if no values meet max_delay and max_loss"),
+    ("last_report", "last_report_timestamp_seconds", "When it last reported, by the gateway's clock"),
+    ("silent_seconds", "silence_seconds", "How long the daemon has run without a report from it"),
+    ("arrivals", "arrivals_total", "Messages offered"),
+    ("reports_missing", "reports_missing", "Reports that have not come"),
+    ("changes", "changes_total", "Times that the wanted values changed"),
+)
+_OF_THE_SITE = (
+    ("nodes", "nodes", "Nodes known"),
+    ("omitted", "nodes_without_metrics", "Nodes beyond the cap, which have no series of their own"),
+    ("settled", "nodes_settled", "Nodes whose values have stopped moving"),
+    ("disagreeing", "nodes_disagreeing", "Nodes whose cost is not what their shadow predicts"),
+    ("unacknowledged", "nodes_unacknowledged", "Nodes that have not yet applied their last push"),
+    ("arrivals", "arrivals_total", "Messages offered to all nodes"),
+    ("reports_missing", "reports_missing", "Reports of all nodes that have not come"),
+    ("radio_time_unbatched", "unbatched_radio_time_seconds_total", "Time calling had no node batched"),
+    ("radio_time", "saved_radio_time_seconds", "Time calling that tuning has saved"),
+    ("joules", "saved_energy_joules", "Energy saved by the nodes that have radio_mw"),
+    ("delay", "saved_delay_seconds", "Time in buffers that tuning has saved; below 0 if it added some"),
+    ("reports", "reports_total", "Reports taken, of nodes and receivers"),
+    ("pushes", "pushes_total", "Pushes issued, with repeats"),
+    ("backlog", "backlog_messages", "MQTT messages that wait for the engine"),
+    ("can_save", "state_writable", "1 unless the last write to the state file failed"),
+)
+_BY_LABEL = (
+    ("refused", "reports_refused_total", "Reports not used", "reason"),
+    ("drops", "drops_total", "Messages that all nodes dropped", "reason"),
+    ("links", "link_connected", "1 if the broker or port is open", "link"),
+)
+_BUILD = version("motetune"), platform.python_version()
+
+
+def render(snapshot: Json) -> bytes:
+    return generate_latest(_Site(snapshot)) + "".join(_node_lines(snapshot)).encode()
+
+
+def _node_lines(snapshot: Json) -> Iterator[str]:
+    """The library takes 15 µs a line, which for a large site would keep reports waiting for seconds."""
+    site = _quoted(snapshot["site"])
+    nodes = [(_quoted(node["id"]), node) for node in snapshot["described"]]
+    for key, name, text in _OF_A_NODE:
+        yield _heading(name, text)
+        yield from (
+            f"motetune_node_{name}{{node={label},site={site}}} {float(node[key])}\n"
+            for label, node in nodes
+            if node[key] is not None
+        )
+    yield _heading("drops_total", "Messages dropped")
+    for label, node in nodes:
+        for reason, count in node["drops"].items():
+            yield f'motetune_node_drops_total{{node={label},reason="{reason}",site={site}}} {float(count)}\n'
+
+
+def _heading(name: str, text: str) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP motetune_node_{name} {text}\n# TYPE motetune_node_{name} {kind}\n"
+
+
+def _quoted(label: str) -> str:
+    return '"' + label.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") + '"'
+
+
+class _Site(Collector):
+    def __init__(self, snapshot: Json) -> None:
+        self._snapshot = snapshot
+
+    def collect(self) -> Iterator[Metric]:
+        site = self._snapshot
+        yield from PROCESS_COLLECTOR.collect()
+        yield self._family("build_info", "Always 1", ["version", "python"], [(*_BUILD, 1)])
+        yield self._acknowledgements()
+        for key, name, text in _OF_THE_SITE:
+            yield self._family(name, text, [], [(site[key],)])
+        for key, name, text, label in _BY_LABEL:
+            yield self._family(name, text, [label], site[key].items())
+
+    def _family(self, name: str, text: str, labels: list[str], rows: Iterable[tuple[Any, ...]]) -> Metric:
+        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+        family = kind(f"motetune_{name}", text, labels=["site", *labels])
+        for *values, number in rows:
+            family.add_metric([self._snapshot["site"], *values], number)
+        return family
+
+    def _acknowledgements(self) -> Metric:
+        name, text = "motetune_acknowledgement_seconds", "From a push to the report that acknowledges it"
+        bounds = [*map(str, ACKNOWLEDGEMENT_BUCKETS), "+Inf"]
+        buckets = list(zip(bounds, itertools.accumulate(self._snapshot["acknowledgements"]), strict=True))
+        family = HistogramMetricFamily(name, text, labels=["site"])
+        family.add_metric([self._snapshot["site"]], buckets, self._snapshot["acknowledgement_seconds"])
+        return family

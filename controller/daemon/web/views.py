@@ -1,0 +1,101 @@
+"""The JSON of the routes. docs/api.md describes it."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from math import isnan
+
+from controller.daemon.activity import TREND_COLUMNS, trend_point
+from controller.daemon.dispatcher import Dispatcher
+from controller.engine.site_totals import SiteTotals
+from controller.engine.snapshot import Json, describe
+from controller.engine.tracker import Tracker
+
+# Nodes described between two turns of the event loop, which keeps a scrape from stalling reports.
+_NODES_AT_ONCE = 25
+
+
+class Views:
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
+
+    async def health(self) -> Json:
+        dispatcher = self._dispatcher
+        transports = {str(transport): transport.connected for transport in dispatcher.transports.values()}
+        status = "ok" if any(transports.values()) else "disconnected"
+        status = (
+            "starting"
+            if not dispatcher.ready.is_set()
+            else "cannot save"
+            if dispatcher.writer.fault
+            else status
+        )
+        return {
+            "status": status,
+            "site": dispatcher.settings.site,
+            "links": transports,
+            "backlog": len(dispatcher.inbox),
+        }
+
+    async def site(self) -> Json:
+        nodes = [
+            self._node(tracker)
+            async for tracker in self._trackers(sorted(self._dispatcher.intake.engine.nodes))
+        ]
+        return {"nodes": nodes, **self._dispatcher.intake.counts()}
+
+    async def for_metrics(self) -> Json:
+        """Nodes within the cap are those first seen, so that no series comes and goes."""
+        dispatcher, totals, described = (
+            self._dispatcher,
+            SiteTotals(self._dispatcher.of_forgotten),
+            list[Json](),
+        )
+        async for tracker in self._trackers(list(dispatcher.intake.records)):
+            totals.add(tracker)
+            if len(described) < dispatcher.settings.limits.nodes_with_metrics:
+                described.append(self._node(tracker))
+        return {
+            **await self.health(),
+            **dispatcher.intake.counts(),
+            **totals.sums,
+            "drops": totals.drops,
+            "described": described,
+            "omitted": totals.sums["nodes"] - len(described),
+            "can_save": not dispatcher.writer.fault,
+            "acknowledgements": list(dispatcher.activity.acknowledgements),
+            "acknowledgement_seconds": dispatcher.activity.acknowledgement_seconds,
+        }
+
+    async def node(self, name: str) -> Json | None:
+        history = await self._dispatcher.writer.history(name)
+        tracker = self._dispatcher.intake.engine.nodes.get(name)
+        if tracker is None:
+            return None
+        return self._node(tracker, with_surface=True) | {
+            "history": history,
+            "trend": self._trend(tracker),
+        }
+
+    async def _trackers(self, names: list[str]) -> AsyncIterator[Tracker]:
+        for count, name in enumerate(names, 1):
+            if tracker := self._dispatcher.intake.engine.nodes.get(name):
+                yield tracker
+            if count % _NODES_AT_ONCE == 0:
+                await asyncio.sleep(0)
+
+    def _node(self, tracker: Tracker, with_surface: bool = False) -> Json:
+        activity = self._dispatcher.activity
+        return describe(tracker, with_surface) | {
+            "last_report": round(activity.last_report(tracker.id), 3),
+            "silent_seconds": round(activity.now - activity.nodes[tracker.id].heard_at, 1),
+        }
+
+    def _trend(self, tracker: Tracker) -> Json:
+        activity = self._dispatcher.activity
+        seen, width = activity.nodes[tracker.id], len(TREND_COLUMNS)
+        cells = [
+            None if isnan(cell) else cell for cell in (*seen.trend, *trend_point(tracker, seen.heard_at))
+        ]
+        trend = {name: cells[column::width] for column, name in enumerate(TREND_COLUMNS)}
+        times = [*map(activity.wall_time, seen.trend[::width]), activity.last_report(tracker.id)]
+        return trend | {"time": [round(time, 3) for time in times]}

@@ -1,0 +1,29 @@
+"""A report in the form in which the engine orders and follows it."""
+
+import zlib
+
+from msgspec import Struct
+
+from controller.estimation.ledger import events
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.wire import Params, Report
+
+
+class PackedReport(Struct, gc=False, eq=False):
+    boot: int
+    seq: int
+    params: Params
+    receiver: str | None
+    rows: Floats
+    mark: int
+    """A checksum that is never 0."""
+
+    @property
+    def arrivals(self) -> int:
+        return int((self.rows[:, 1] == events.ARRIVAL).sum())
+
+
+def packed(report: Report) -> PackedReport:
+    rows = events.event_rows(report.events)
+    mark = zlib.crc32(rows.data, report.params.version) % 0xFFFF + 1
+    return PackedReport(report.boot, report.seq, report.params, report.receiver, rows, mark)

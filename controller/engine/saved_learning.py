@@ -1,0 +1,72 @@
+"""A node's learning as bytes, for the state file and recorded logs. This is format 1."""
+
+import zlib
+
+import msgspec
+
+from controller.engine.tracker import Tracker
+from controller.estimation.persistence import Memory, plain, recall, remember, revived
+from controller.estimation.shadows.grid import Grid
+from controller.policies.protocol import Advice
+from controller.settings.node import NodeSettings
+
+# Changing these leaves what the shadows have cost as true as it was.
+_HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss"}
+
+
+def learned_by(tracker: Tracker) -> Memory:
+    estimator, surface = tracker.estimator, tracker.estimator.surface
+    return {
+        "settings": _model_of(tracker.settings),
+        "tracker": remember(tracker),
+        "estimator": remember(estimator),
+        "ledger": estimator.ledger.remember(),
+        "policy": {type(tracker.policy).__name__: remember(tracker.policy)},
+        "advice": tracker.advice,
+        "costs": surface
+        and {
+            "grid": list(map(plain, surface.grid)),
+            "lists_messages": surface.lists_messages,
+            "surface": remember(surface),
+            "agreement": remember(estimator.agreement),
+        },
+    }
+
+
+def teach(tracker: Tracker, memory: Memory) -> None:
+    """Under other settings, only what does not depend on them is taken: traffic, link, polls and counts."""
+    estimator = tracker.estimator
+    recall(tracker, memory["tracker"])
+    recall(estimator, memory["estimator"])
+    tracker.sequence.forget_waiting()
+    estimator.ledger.recall(memory["ledger"])
+    tracker.advice = memory["advice"] and Advice(*memory["advice"])
+    now = _model_of(tracker.settings)
+    if any(now.get(key, value) != value for key, value in memory["settings"].items()):
+        estimator.recent.forget_slope()
+    elif costs := memory["costs"]:
+        recall(
+            estimator.start_surface(Grid(*map(revived, costs["grid"])), costs["lists_messages"]),
+            costs["surface"],
+        )
+        recall(estimator.agreement, costs["agreement"])
+        recall(tracker.policy, memory["policy"].get(type(tracker.policy).__name__, {}))
+
+
+def pack(memory: Memory) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(memory), 1)
+
+
+def unpack(data: bytes) -> Memory:
+    """Damage raises ValueError."""
+    try:
+        return msgspec.msgpack.decode(zlib.decompress(data), type=Memory)
+    except (zlib.error, msgspec.DecodeError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _model_of(settings: NodeSettings) -> Memory:
+    keys: Memory = msgspec.to_builtins(settings)
+    return {
+        key: value for key, value in keys.items() if key not in _HARMLESS and not key.startswith("gradient")
+    }

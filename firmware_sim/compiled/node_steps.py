@@ -1,0 +1,116 @@
+"""The node's rules, as steps on a record. Tests hold each kernel that uses them equal to node.py.
+
+The steps say what happens. The kernel that calls them says when: it brings the arrivals, the polls and
+the link's outcomes. A node only counts its messages, unless it has a `capacity`. Then it also lists them,
+in a ring of that many rows of `slots` that starts at `base`.
+"""
+
+import numpy as np
+
+from firmware_sim.compiled.arrays import Floats, Record, Records
+from firmware_sim.compiled.jit import step
+
+ARRIVED, LEAVES_AT, EXPIRES = range(3)
+
+FIELDS = [
+    *[(name, "f8") for name in ("buffered", "calling", "lost", "catches")],
+    *[(name, "f8") for name in ("w", "airtime", "clock", "call_at", "attempt_end", "next_leave")],
+    *[(name, "i4") for name in ("theta", "retries", "queued", "base", "capacity", "head")],
+    *[(name, "i4") for name in ("limit", "attempts", "sent", "failures")],  # of the present visit
+    ("last_ok", "?"),
+]
+
+
+def new_nodes(count: int, layout: np.dtype[np.void]) -> Records:
+    """Idle ones. `layout` has FIELDS, and whatever else the kernel needs."""
+    nodes = np.zeros(count, layout)
+    nodes["call_at"] = nodes["attempt_end"] = nodes["next_leave"] = np.inf
+    nodes["last_ok"] = True
+    return nodes
+
+
+def new_slots(count: int) -> Floats:
+    return np.zeros((count, 3))
+
+
+@step
+def in_visit(node: Record) -> bool:
+    return bool(node.attempt_end < np.inf)
+
+
+@step
+def pass_time(node: Record, until: float) -> None:
+    if node.queued:
+        node.buffered += node.queued * (until - node.clock)
+        node.calling += max(until - max(node.clock, node.call_at), 0.0)
+    node.clock = until
+
+
+@step
+def offer(node: Record, slots: Floats, arrived: float, leaves_at: float, expires: bool) -> None:
+    """Rules 1 and 2. If the message is still there at `leaves_at`, it expires or else moves.
+
+    A busy node's clock may stand anywhere between its last event and its next.
+    """
+    if node.queued >= node.theta or 0 < node.capacity == node.queued:
+        node.lost += 1
+        return
+    if node.queued == 0:
+        node.call_at = arrived + node.w
+    node.buffered += node.clock - arrived
+    if node.capacity:
+        row = slot(node, node.queued)
+        slots[row, ARRIVED], slots[row, LEAVES_AT], slots[row, EXPIRES] = arrived, leaves_at, expires
+        node.next_leave = min(node.next_leave, leaves_at)
+    node.queued += 1
+
+
+@step
+def catch(node: Record, limit: int) -> None:
+    """Rule 3: a poll starts a visit, of at most `limit` messages unless that is 0."""
+    node.catches += 1
+    node.call_at, node.attempt_end, node.limit = np.inf, node.clock + node.airtime, limit
+    node.attempts = node.sent = node.failures = 0
+
+
+@step
+def end_attempt(node: Record, slots: Floats, delivered: bool) -> int:
+    """Rules 4 and 5. Gives what `drop_overdue` does."""
+    node.last_ok, node.attempts = delivered, node.attempts + 1
+    node.failures = 0 if delivered else node.failures + 1
+    if delivered:
+        node.head = slot(node, 1) - node.base if node.capacity else 0
+        node.queued -= 1
+        node.sent += 1
+    over = node.failures > node.retries or 0 < node.limit <= node.sent
+    gone = drop_overdue(node, slots) if node.capacity and node.next_leave <= node.clock else 0
+    node.attempt_end = node.clock + node.airtime if node.queued and not over else np.inf
+    if node.queued and over:
+        node.call_at = node.clock
+    return gone
+
+
+@step
+def drop_overdue(node: Record, slots: Floats) -> int:
+    """Rule 6. Gives how many went. They lie just behind those that stay, until the next offer."""
+    kept, held, node.next_leave = 0, node.queued, np.inf
+    for place in range(held):
+        row = slot(node, place)
+        if slots[row, LEAVES_AT] > node.clock:
+            node.next_leave = min(node.next_leave, slots[row, LEAVES_AT])
+            front, kept = slot(node, kept), kept + 1
+            for column in range(3):
+                slots[front, column], slots[row, column] = slots[row, column], slots[front, column]
+        else:
+            node.lost += slots[row, EXPIRES]
+            if place == 0:
+                node.failures = 0
+    node.queued = kept
+    return int(held - kept)
+
+
+@step
+def slot(node: Record, place: int) -> int:
+    """The row of the message at this place in the buffer."""
+    index = node.head + place
+    return int(node.base + (index if index < node.capacity else index - node.capacity))

@@ -1,0 +1,139 @@
+"""The public functions. Their keyword arguments are the flags of the commands, which call them."""
+
+import os
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any, Unpack, overload
+
+from motetune._arguments import (
+    Column,
+    DateOrder,
+    DecimalMark,
+    File,
+    NodeKeys,
+    Seed,
+    TimeUnit,
+    checked,
+    column_names,
+    optional_path,
+    path_of,
+)
+from motetune._results import Advice, Emulation, Links, Replay, typed
+
+
+@checked
+def advise(
+    trace: File | Iterable[float] | Iterable[datetime] | Iterable[timedelta],
+    *,
+    config: File | None = None,
+    poll_rate: float | None = None,
+    prr: float = 1.0,
+    beta: float = 0.0,
+    time_column: Column = None,
+    node_column: Column = None,
+    time_unit: TimeUnit = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    plot: File | None = None,
+    scenario: File | None = None,
+    seed: Seed = 1,
+    **settings: Unpack[NodeKeys],
+) -> Advice:
+    """Whether batching would pay, and with which values, from the times of messages or a file of them."""
+    from motetune.studies.advise.run import Surroundings, run_advise
+    from motetune.traces import files, sequences
+    from motetune.traces.table import Hints
+
+    def read() -> Any:
+        if not isinstance(trace, str | os.PathLike):
+            return [sequences.arrivals_of(trace, time_unit)]
+        times, nodes = column_names(time_column, node_column)
+        return files.load_arrivals(path_of(trace), Hints(times, nodes, time_unit, date_order, decimal))
+
+    around, paths = Surroundings(poll_rate, prr, beta), map(optional_path, (config, plot, scenario))
+    return typed(run_advise(read, dict(settings), around, seed, *paths), Advice)
+
+
+@checked
+def link(
+    trace: File | Iterable[int],
+    *,
+    outcome_column: Column = None,
+    seq_column: Column = None,
+    received_column: Column = None,
+    node_column: Column = None,
+    time_column: Column = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    plot: File | None = None,
+) -> Links:
+    """A link's reception ratio and burstiness, from whether each packet came, or a file of its packets."""
+    from motetune.studies.link.study import describe_links
+    from motetune.traces import files, sequences
+    from motetune.traces.outcomes import LinkColumns
+    from motetune.traces.table import Hints
+
+    def read() -> Any:
+        if not isinstance(trace, str | os.PathLike):
+            return {sequences.NAME: sequences.outcomes_of(trace)}
+        times, nodes = column_names(time_column, node_column)
+        columns = LinkColumns(*column_names(outcome_column, seq_column, received_column))
+        return files.load_links(path_of(trace), Hints(times, nodes, None, date_order, decimal), columns)
+
+    return typed(describe_links(read, optional_path(plot)), Links)
+
+
+@checked
+def replay(log: File, *, config: File | None = None, site: str | None = None) -> Replay:
+    """What the engine makes of a recorded log, and what it would have pushed."""
+    from motetune.studies.replay.study import replay_log
+
+    return typed(replay_log(path_of(log), optional_path(config), site), Replay)
+
+
+@overload
+def emulate(
+    scenario: File, *, write_settings: File, mqtt: str | None = None, pty_link: File | None = None
+) -> None: ...
+
+
+@overload
+def emulate(
+    scenario: File,
+    *,
+    seed: int | None = None,
+    seconds: float | None = None,
+    baselines: bool = True,
+    plot: File | None = None,
+    log: File | None = None,
+    junit: File | None = None,
+    mqtt: str | None = None,
+    pty: bool = False,
+    pty_link: File | None = None,
+    speed: float | None = None,
+) -> Emulation: ...
+
+
+@checked
+def emulate(
+    scenario: File,
+    *,
+    seed: Seed | None = None,
+    seconds: float | None = None,
+    baselines: bool = True,
+    plot: File | None = None,
+    log: File | None = None,
+    junit: File | None = None,
+    write_settings: File | None = None,
+    mqtt: str | None = None,
+    pty: bool = False,
+    pty_link: File | None = None,
+    speed: float | None = None,
+) -> Emulation | None:
+    """Runs a scenario file. With `write_settings` it only writes a daemon's settings, and gives None."""
+    from motetune.studies.emulate.run import Options, run_scenario
+
+    plot, log, junit, written, pty_link = map(optional_path, (plot, log, junit, write_settings, pty_link))
+    options = Options(seed, seconds, baselines, plot, log, junit, written, mqtt, pty, pty_link, speed)
+    report = run_scenario(path_of(scenario), options)
+    return None if report is None else typed(report, Emulation)

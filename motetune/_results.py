@@ -1,0 +1,181 @@
+"""What the public functions return: the commands' JSON, as frozen objects. The docs explain the keys."""
+
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, TypeVar, dataclass_transform
+
+import msgspec
+
+Kind = TypeVar("Kind", bound="Result")
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclass(frozen=True)
+class Result:
+    """A field with a default is one that only some results have. The JSON of the others leaves it out."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True)(cls)
+
+    def as_dict(self) -> dict[str, Any]:
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {
+            key.name: _plain(value) for key, value in values if value is not None or key.default is MISSING
+        }
+
+
+def typed(document: object, kind: type[Kind]) -> Kind:
+    return msgspec.convert(document, kind)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return value.as_dict() if isinstance(value, Result) else dict(value) if isinstance(value, dict) else value
+
+
+class CostParts(Result):
+    cost: float | None
+    delay: float | None
+    radio_time: float | None
+    loss: float | None
+
+
+class Saved(Result):
+    messages: float | None
+    radio_time_unbatched: float | None
+    radio_time: float | None
+    delay: float | None
+    lost: float | None
+    joules: float | None
+
+
+class Node(Result):
+    id: str
+    policy: str
+    w: float
+    theta: int
+    version: int
+    applied_version: int
+    applied_w: float
+    applied_theta: int
+    arrivals: int
+    reports_missing: int
+    changes: int
+    reason: str | None
+    settled: bool
+    model_disagrees: bool
+    limits_unmet: bool
+    phantoms_cut: int
+    cost: float | None
+    delay: float | None
+    radio_time: float | None
+    loss: float | None
+    gradient_theta: float | None
+    gradient_w: float | None
+    prr: float | None
+    beta: float | None
+    drops: dict[str, int]
+    poll_source: str | None
+    poll_interval: float | None
+    poll_period: float | None
+    cost_unbatched: float | None
+    cost_best: float | None
+    predicted: CostParts | None
+    unbatched: CostParts | None
+    saved: Saved
+    last_report: float | None = None
+    silent_seconds: float | None = None
+
+
+class Push(Result):
+    node: str
+    version: int
+    w: float
+    theta: int
+    reason: str | None
+
+
+class Replay(Result):
+    nodes: list[Node]
+    reports: int
+    refused: dict[str, int]
+    pushes: int
+    history: list[Push]
+
+
+class Figures(Result):
+    messages: int
+    delay: float | None
+    delay_p99: float | None
+    radio_time: float | None
+    loss: float | None
+    cost: float | None
+    w: float | None = None
+    theta: int | None = None
+    cost_unbatched: float | None = None
+    pushes: int | None = None
+
+
+class NodeAdvice(Result):
+    id: str
+    arrivals: int
+    span: float
+    pays: bool
+    w: float
+    theta: int
+    cost: float
+    cost_unbatched: float
+    held_out_saving: float
+    held_out_error: float | None
+    advised: Figures
+    unbatched: Figures
+    online: Figures
+
+
+class Advice(Result):
+    nodes: list[NodeAdvice]
+
+
+class Link(Result):
+    id: str
+    packets: int
+    received: int
+    prr: float
+    beta: float | None
+    beta_cpdf: float | None
+    prr_error: float | None
+    beta_error: float | None
+    beta_cpdf_error: float | None
+    longest_loss: int
+
+
+class Links(Result):
+    links: list[Link]
+
+
+class Group(Result):
+    name: str
+    nodes: int
+    tuned: Figures
+    unbatched: Figures | None
+    best_fixed: Figures | None
+    over_best: float | None
+    over_unbatched: float | None
+
+
+class Expectation(Result):
+    group: str
+    key: str
+    limit: float
+    value: float | None
+    passed: bool
+
+
+class Emulation(Result):
+    scenario: str
+    seed: int
+    seconds: float
+    groups: list[Group]
+    all: Group
+    expectations: list[Expectation]
+    passed: bool

@@ -1,0 +1,62 @@
+"""The engine, for someone's own gateway or simulator."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import msgspec
+
+from controller.daemon.logs import NoticeLog
+from controller.engine.encodings import read_payload
+from controller.engine.engine import Engine
+from controller.engine.intake import ROUTINE, check_id
+from controller.engine.snapshot import describe
+from controller.errors import InputError
+from controller.settings.site import load_settings
+from firmware_sim import topics
+from firmware_sim.wire import Report, WireError
+from motetune._arguments import File, NodeKeys, checked, optional_path
+from motetune._results import Node, typed
+
+
+class Tuner:
+    """Tunes any number of nodes from their reports. It reads no clock. Use it from one thread at a time."""
+
+    @checked
+    def __init__(self, *, config: File | None = None, **settings: Unpack[NodeKeys]) -> None:
+        """`settings` hold for all nodes, and win over the settings file `config`."""
+        site = load_settings(optional_path(config))
+        site.for_node("", dict(settings))
+        self._engine = Engine(functools.partial(site.for_node, flags=dict(settings)), NoticeLog())
+        self._engine.most_nodes = site.limits.nodes
+
+    def feed(self, node: str, report: Mapping[str, Any] | str | bytes) -> dict[str, Any] | None:
+        """Takes a report, as a dict, JSON or a compact line. Gives the values to send the node, if any."""
+        try:
+            check_id(node)
+            heard = read_payload(topics.Topic("", node, topics.EVENTS), _as_bytes(report))
+            assert isinstance(heard.message, Report)
+            pushes = self._engine.take_report(node, heard.message)
+        except WireError as error:
+            if error.reason in ROUTINE:
+                return None
+            raise InputError(f"the report of {node!r:.80} is refused ({error.reason}): {error}") from None
+        return msgspec.structs.asdict(pushes[-1].params) if pushes else None
+
+    def nodes(self) -> list[Node]:
+        """What is known of each node, in the order of their ids."""
+        return [typed(describe(tracker), Node) for _, tracker in sorted(self._engine.nodes.items())]
+
+
+def _as_bytes(report: object) -> bytes:
+    if isinstance(report, bytes | bytearray | memoryview):
+        return bytes(report)
+    try:
+        return report.encode() if isinstance(report, str) else msgspec.json.encode(report, enc_hook=_as_json)
+    except (TypeError, AttributeError, ValueError, OverflowError, RecursionError) as error:
+        raise WireError("malformed", f"it cannot be written as JSON: {error}") from None
+
+
+def _as_json(value: Any) -> Any:
+    """Mappings other than dict, and numpy's numbers."""
+    return dict(value) if isinstance(value, Mapping) else value.tolist()

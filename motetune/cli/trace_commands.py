@@ -1,0 +1,87 @@
+"""The flags of `advise` and `link`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import motetune
+from motetune.cli.flags import AsJson, Config, Plot, keywords
+from motetune.traces.choices import DateOrder, DecimalMark, TimeUnit
+
+
+def _of_file(text: str, **more: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="The file, if it cannot be worked out", **more)
+
+
+def _of_node(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="The node; these win over --config")
+
+
+Trace = Annotated[Path, typer.Argument(help="CSV, columns or JSON, gzipped or not; - for standard input.")]
+TimeColumn = Annotated[str | None, _of_file("Its name or number; or two, as date,time.", metavar="COLUMN")]
+NodeColumn = Annotated[str | None, _of_file("Which node each row is of.", metavar="COLUMN")]
+Unit = Annotated[TimeUnit | None, _of_file("Of times that are numbers.")]
+Order = Annotated[DateOrder | None, _of_file("Of day, month and year.")]
+Mark = Annotated[DecimalMark | None, _of_file("The decimal mark.")]
+
+
+def advise(
+    trace: Trace,
+    config: Config = None,
+    poll_period: Annotated[float | None, _of_node("Seconds between the receiver's polls.")] = None,
+    poll_rate: Annotated[float | None, _of_node("Polls a second, if they come at random.")] = None,
+    alpha: Annotated[float | None, _of_node("Seconds of delay that a second of calling is worth.")] = None,
+    radio_mw: Annotated[float | None, _of_node("The radio's power while it calls.")] = None,
+    delay_price_mj: Annotated[float | None, _of_node("With --radio-mw, in place of --alpha.")] = None,
+    rejection_cost: Annotated[float | None, _of_node("Seconds of delay that a loss is worth.")] = None,
+    w_max: Annotated[float | None, _of_node("The longest W.")] = None,
+    theta_max: Annotated[int | None, _of_node("The largest θ.")] = None,
+    max_delay: Annotated[float | None, _of_node("Seconds, for 99% of messages.")] = None,
+    max_loss: Annotated[float | None, _of_node("A share of the messages.")] = None,
+    per_poll: Annotated[int | None, _of_node("Most messages in a visit.")] = None,
+    retries: Annotated[int | None, _of_node("Repeats of a failed attempt.")] = None,
+    airtime: Annotated[float | None, _of_node("Seconds for an attempt.")] = None,
+    ttl: Annotated[float | None, _of_node("Seconds until a message expires.")] = None,
+    prr: Annotated[float, _of_node("The link's reception ratio.")] = 1.0,
+    beta: Annotated[float, _of_node("The link's burstiness.")] = 0.0,
+    time_column: TimeColumn = None,
+    node_column: NodeColumn = None,
+    time_unit: Unit = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    plot: Plot = None,
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write one with fitted traffic.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Say whether batching would pay, and with which values, from a file of message times."""
+    given = keywords(locals())
+    from motetune.cli.advice_text import verdicts
+    from motetune.cli.output import show
+
+    show(motetune.advise(**given).as_dict(), as_json, lambda advice: verdicts(advice["nodes"]))
+
+
+def link(
+    trace: Trace,
+    outcome_column: Annotated[str | None, _of_file("Holds 1/0, 1/−1 or S/F.", metavar="COLUMN")] = None,
+    seq_column: Annotated[str | None, _of_file("Holds received sequence numbers.", metavar="COLUMN")] = None,
+    received_column: Annotated[
+        str | None, _of_file("Is missing for a lost packet.", metavar="COLUMN")
+    ] = None,
+    node_column: NodeColumn = None,
+    time_column: TimeColumn = None,
+    date_order: Order = None,
+    decimal: Mark = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a link's reception ratio and burstiness, from a file of its packets."""
+    given = keywords(locals())
+    from motetune.cli.link_table import link_table
+    from motetune.cli.output import show
+
+    show(motetune.link(**given).as_dict(), as_json, lambda found: [link_table(found["links"])])

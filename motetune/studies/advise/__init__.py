@@ -1,0 +1,1 @@
+"""What batching would do for recorded arrivals."""

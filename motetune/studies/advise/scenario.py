@@ -1,0 +1,51 @@
+"""A scenario whose traffic is fitted to a trace."""
+
+import re
+from pathlib import Path
+
+import msgspec
+import tomli_w
+
+from controller.engine.snapshot import Json
+from controller.settings.node import NodeSettings
+from emulator.polls import PeriodicPolls
+from motetune.studies.advise.mmpp_fit import fit_mmpp
+from motetune.studies.advise.study import Study
+from motetune.studies.output_files import writing
+
+_SCENARIO_MESSAGES = 20_000
+
+
+def write_scenario(path: Path, studies: list[Study]) -> None:
+    fitted = [study for study in studies if len(study.trace.seconds) > 1 and study.trace.seconds[-1] > 0]
+    groups = {f"{re.sub(r'[/+#]', '_', study.trace.id)}-fitted": _group(study) for study in fitted}
+    rate = sum(len(study.trace.seconds) / study.trace.seconds[-1] for study in fitted) or 1.0
+    with writing(path) as file:
+        file.write(b"# Traffic fitted to a trace by `motetune advise`.\n")
+        tomli_w.dump({"seconds": _short(min(_SCENARIO_MESSAGES / rate, 1e10)), "groups": groups}, file)
+
+
+def _group(study: Study) -> Json:
+    mmpp, interval = fit_mmpp(study.spread), study.polling.interval
+    defaults = msgspec.to_builtins(NodeSettings())
+    switching = [list(map(_short, row)) for row in mmpp.switching]
+    settings = {
+        key: value for key, value in msgspec.to_builtins(study.settings).items() if value != defaults[key]
+    }
+    settings.pop("delay_price_mj", None)
+    if pin := settings.get("pin"):
+        settings["pin"] = {key: value for key, value in pin.items() if value is not None}
+    periodic = isinstance(study.polling, PeriodicPolls)
+    return {
+        "traffic": {"kind": "mmpp", "rates": list(map(_short, mmpp.rates)), "switching": switching},
+        "receiver": {"kind": "periodic", "period": interval}
+        if periodic
+        else {"kind": "poisson", "rate": 1 / interval},
+        "link": {"prr": study.link.prr, "beta": study.link.beta},
+        "start": {"theta": study.settings.theta_max},
+        "settings": settings,
+    }
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,0 +1,163 @@
+"""What batching would do for one node's recorded arrivals."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from controller.engine.engine import Engine
+from controller.settings.node import NodeSettings
+from emulator.deployment import Deployment
+from emulator.links import BurstyLink
+from emulator.network.fixed import FixedNetwork, Measured, Values
+from emulator.polls import Polling
+from emulator.search import Choices, best_values
+from emulator.specs import NodeSpec, ReceiverSpec
+from emulator.traffic import Listed, Times
+from firmware_sim.wire import Params
+from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
+from motetune.studies.scenario.model import Group
+from motetune.traces.reader import Arrivals
+
+# The trace is cut into blocks. Values are chosen on every second one and judged on the others.
+_BLOCKS = 20
+_LEAST_BLOCK = 10
+_LONGEST_BLOCK = 2000
+# A saving must be this many standard errors, and this share of the cost.
+_CLEAR = 2.5
+_LEAST_SAVING = 0.01
+# A node has all but surely emptied this many polls after its timer, for each visit that it needs.
+_POLLS_TO_EMPTY = 40
+
+
+@dataclass(frozen=True)
+class Study:
+    trace: Arrivals
+    settings: NodeSettings
+    polling: Polling
+    link: BurstyLink
+    seed: int
+
+    @property
+    def unbatched(self) -> Values:
+        return 0.0, self.settings.theta_max
+
+    @functools.cached_property
+    def spread(self) -> Times:
+        return next(
+            Listed(self.trace.seconds, self.trace.resolution).blocks(np.random.default_rng(self.seed))
+        )
+
+    @functools.cached_property
+    def times(self) -> Times:
+        """With each silence cut, by whole polls, to what an idle node can tell."""
+        gaps, interval = np.diff(self.spread, prepend=0.0), self.polling.interval
+        kept: Times = gaps - interval * np.floor((gaps - self._time_to_empty).clip(0) / interval)
+        return np.cumsum(kept) + interval
+
+    def advise(self, online_messages: int) -> dict[str, Any]:
+        saving, error = self._held_out_saving()
+        pays = saving > max(_CLEAR * error, _LEAST_SAVING)
+        w, theta = self._best_on(self._blocks) if pays else self.settings.allowed(*self.unbatched)
+        whole = self._network([self.times])
+        advised, unbatched = self.measure(whole, (w, theta)), self.measure(whole, self.unbatched)
+        return {
+            "id": self.trace.id,
+            "arrivals": len(self.times),
+            "span": float(self.trace.seconds[-1]),
+            "pays": bool(pays),
+            "w": w,
+            "theta": theta,
+            "cost": advised["cost"],
+            "cost_unbatched": unbatched["cost"],
+            "held_out_saving": rounded(saving),
+            "held_out_error": rounded(error) if np.isfinite(error) else None,
+            "advised": advised,
+            "unbatched": unbatched,
+            "online": self._online(self.times[:online_messages]),
+        }
+
+    def sample_network(self) -> FixedNetwork:
+        """The whole trace, unless it is long."""
+        return self._network([self.times] if len(self.times) <= _BLOCKS * _LONGEST_BLOCK else self._blocks)
+
+    def measure(self, network: FixedNetwork, values: Values) -> Figures:
+        return figures([GroupRun(self._group, network.measure([values] * network.size))])
+
+    @property
+    def _group(self) -> Group:
+        return Group(self.trace.id, [], self.settings, {})
+
+    @property
+    def _time_to_empty(self) -> float:
+        settings, interval = self.settings, self.polling.interval
+        timer = max(min(settings.w_max, 2 * (1 + settings.alpha) * interval), settings.pin.w or 0.0)
+        one_at_a_time = settings.per_poll or self.link.prr < 1
+        visits = (_POLLS_TO_EMPTY + 2 * settings.theta_max * bool(one_at_a_time)) / self.link.prr
+        return timer + visits * interval + 2 * settings.theta_max * settings.airtime / self.link.prr
+
+    @functools.cached_property
+    def _blocks(self) -> list[Times]:
+        count = min(_BLOCKS, len(self.times) // _LEAST_BLOCK)
+        return [block[:_LONGEST_BLOCK] for block in np.array_split(self.times, count)] if count >= 4 else []
+
+    def _held_out_saving(self) -> tuple[float, float]:
+        """As a share of the cost without batching, with its standard error."""
+        if not self._blocks:
+            return 0.0, np.inf
+        before, after = [], []
+        for fold in (0, 1):
+            judges, chosen = self._network(self._blocks[1 - fold :: 2]), self._best_on(self._blocks[fold::2])
+            before += self._totals(judges, self.unbatched)
+            after += self._totals(judges, chosen)
+        share = 1 - sum(after) / sum(before)
+        residuals = np.array(after) - (1 - share) * np.array(before)
+        return share, float(residuals.std(ddof=1) * np.sqrt(len(residuals)) / sum(before))
+
+    def _totals(self, network: FixedNetwork, values: Values) -> list[float]:
+        prices = self.settings.alpha, self.settings.rejection_cost
+        return [outcome.total(*prices) for outcome in network.outcomes([values] * network.size)]
+
+    def _best_on(self, blocks: list[Times]) -> Values:
+        settings, network = self.settings, self._network(blocks)
+        choices = Choices(self._nodes(blocks), settings.alpha, settings.rejection_cost, settings.allowed)
+        if settings.max_delay is not None or settings.max_loss is not None:
+            choices = choices._replace(strain=functools.cache(functools.partial(self._strain, network)))
+        return best_values(network, [choices])[0]
+
+    def _strain(self, network: FixedNetwork, values: Values) -> float:
+        """By how much these values break max_delay and max_loss; 0 if they do not."""
+        found, settings = self.measure(network, values), self.settings
+        late = (found["delay_p99"] or 0.0) / (settings.max_delay or np.inf) - 1
+        lost = (found["loss"] or 0.0) - (1.0 if settings.max_loss is None else settings.max_loss)
+        return max(late, 0.0) + 100 * max(lost, 0.0)
+
+    def _online(self, times: Times) -> Figures:
+        """The daemon's engine, starting from no batching, beside a node left alone on the same messages."""
+        (node,) = self._nodes([times])
+        settings = (
+            msgspec.structs.replace(self.settings, policy="auto")
+            if self.settings.only_observes
+            else self.settings
+        )
+        deployment = Deployment([node], Engine(lambda _: settings), self.seed)
+        mote = deployment.motes[node.id]
+        mote.delays = []
+        deployment.run_until(times[-1] + self._time_to_empty)
+        tuned = figures([GroupRun(self._group, [Measured(mote.outcome(), np.array(mote.delays))])])
+        alone = self.measure(self._network([times]), self.unbatched)
+        return tuned | {"cost_unbatched": alone["cost"], "pushes": len(mote.held) - 1}
+
+    def _nodes(self, blocks: list[Times]) -> list[NodeSpec]:
+        rules = self.settings.rules
+        receiver, start = ReceiverSpec("receiver", self.polling), Params(0, *self.unbatched)
+        return [
+            NodeSpec(str(index), Listed(block), receiver, self.link, rules, start)
+            for index, block in enumerate(blocks)
+        ]
+
+    def _network(self, blocks: list[Times]) -> FixedNetwork:
+        reach = self._time_to_empty
+        return FixedNetwork(self._nodes(blocks), self.seed, blocks[-1][-1] + reach, reach=reach)

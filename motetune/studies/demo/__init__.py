@@ -1,0 +1,1 @@
+"""A broker, the daemon and emulated nodes in one process."""

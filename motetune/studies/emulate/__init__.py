@@ -1,0 +1,1 @@
+"""A scenario, run in virtual time or live."""

@@ -1,0 +1,28 @@
+"""The settings that a daemon needs to tune a scenario's nodes."""
+
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from motetune.studies.output_files import writing
+from motetune.studies.scenario.model import Group, Scenario
+
+
+def write_daemon_settings(path: Path, scenario: Scenario, mqtt: str | None, pty_link: Path | None) -> None:
+    settings: dict[str, object] = {"site": scenario.site, "nodes": node_tables(scenario)}
+    if mqtt:
+        settings["mqtt"] = {"url": mqtt}
+    if pty_link:
+        settings["serial"] = [{"url": str(pty_link.absolute())}]
+    with writing(path) as file:
+        tomli_w.dump(settings, file)
+
+
+def node_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    return {_glob_of(group): group.settings_table for group in scenario.groups}
+
+
+def _glob_of(group: Group) -> str:
+    digits = len(str(len(group.nodes) - 1))
+    return group.name if len(group.nodes) == 1 else f"{group.name}-{'[0-9]' * digits}"

@@ -1,0 +1,59 @@
+"""A scenario's [expect] table, checked against a run."""
+
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import msgspec
+
+from controller.text import printable
+from motetune.studies.emulate.report import Json
+from motetune.studies.scenario.model import ALL, Scenario
+
+
+class Check(NamedTuple):
+    group: str
+    key: str
+    limit: float
+    value: float | None
+    """None, which fails, if there was no message to measure it on."""
+
+    @property
+    def passed(self) -> bool:
+        return self.value is not None and self.value <= self.limit
+
+    def __str__(self) -> str:
+        measured = "nothing was measured" if self.value is None else f"it is {self.value:.4g}"
+        return f"{printable(self.group)}: {self.key} = {self.limit:g}; {measured}"
+
+
+def needs_baselines(scenario: Scenario) -> bool:
+    return any(
+        (limits.max_over_best, limits.max_over_unbatched) != (None, None)
+        for limits in scenario.limits.values()
+    )
+
+
+def check(scenario: Scenario, report: Json) -> list[Check]:
+    entries = {entry["name"]: entry | entry["tuned"] for entry in (*report["groups"], report[ALL])}
+    return [
+        Check(group, key, limit, entries[group][key.removeprefix("max_")])
+        for group, limits in scenario.limits.items()
+        for key, limit in msgspec.structs.asdict(limits).items()
+        if limit is not None
+    ]
+
+
+def junit(scenario: Scenario, checks: list[Check]) -> bytes:
+    name, failures = printable(scenario.name), sum(not check.passed for check in checks)
+    suites = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        suites, "testsuite", name=name, tests=str(len(checks)), failures=str(failures)
+    )
+    for check in checks:
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=f"{name}.{printable(check.group)}", name=check.key
+        )
+        if not check.passed:
+            ElementTree.SubElement(case, "failure", message=str(check))
+    ElementTree.indent(suites)
+    return bytes(ElementTree.tostring(suites, "utf-8", xml_declaration=True)) + b"\n"

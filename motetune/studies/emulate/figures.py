@@ -1,0 +1,42 @@
+"""What a group's nodes did, as the figures of the report."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.network.fixed import Measured, Values
+from motetune.studies.scenario.model import Group
+
+Figures = dict[str, float | None]
+
+
+class GroupRun(NamedTuple):
+    group: Group
+    nodes: list[Measured]
+    values: Values | None = None
+    """If all its nodes held the same throughout."""
+
+
+def figures(runs: Iterable[GroupRun], end_to_end: bool = False) -> Figures:
+    """Per offered message; or, with `end_to_end`, per message that entered the network."""
+    measured = [(node, run.group.settings) for run in runs for node in run.nodes]
+    outcomes = [node.outcome for node, _ in measured]
+    messages = sum(outcome.generated if end_to_end else outcome.offered for outcome in outcomes)
+    delays = np.concatenate([node.delays for node, _ in measured])
+    totals = {
+        "radio_time": sum(outcome.seconds_calling for outcome in outcomes),
+        "loss": sum(outcome.lost for outcome in outcomes),
+        "cost": sum(node.outcome.total(prices.alpha, prices.rejection_cost) for node, prices in measured),
+    }
+    return {
+        "messages": messages,
+        "delay": rounded(delays.mean()) if len(delays) else None,
+        "delay_p99": rounded(np.percentile(delays, 99)) if len(delays) else None,
+        **{key: rounded(total / messages) if messages else None for key, total in totals.items()},
+    }
+
+
+def rounded(value: float) -> float:
+    """Six digits also keep the output the same where processors differ in the last bit."""
+    return float(f"{value:.6g}")

@@ -1,0 +1,67 @@
+"""Watches a deployment as it runs: its totals after the warm-up, and samples for the plot."""
+
+from array import array
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.deployment import Deployment
+from emulator.mote import Mote
+from emulator.network.fixed import Measured
+from emulator.outcome import Outcome
+from motetune.studies.emulate.figures import GroupRun
+from motetune.studies.scenario.model import Group, Scenario
+
+_SAMPLES = 120
+
+
+class Sample(NamedTuple):
+    time: float
+    w: list[float]
+    theta: list[int]
+    offered: int
+    total_cost: float
+
+
+class Progression:
+    def __init__(self, scenario: Scenario, deployment: Deployment, keep_samples: bool) -> None:
+        self.samples: dict[str, list[Sample]] = {group.name: [] for group in scenario.groups}
+        self._scenario, self._deployment = scenario, deployment
+        self._start_counting()
+        if scenario.warmup:
+            deployment.timeline.at(scenario.warmup, self._start_counting)
+        for time in np.linspace(0, scenario.seconds, _SAMPLES + 1).tolist() if keep_samples else ():
+            deployment.timeline.at(time, self._sample)
+
+    def runs(self) -> list[GroupRun]:
+        def measured(mote: Mote) -> Measured:
+            return Measured(mote.outcome().since(self._at_start[mote.spec.id]), np.array(mote.delays))
+
+        return [GroupRun(group, list(map(measured, self._motes(group)))) for group in self._scenario.groups]
+
+    def tuning(self, group: Group) -> dict[str, float]:
+        """The middle node's last values, and the most pushes that any node took."""
+        motes = self._motes(group)
+        return {
+            "w": median(mote.node.params.w for mote in motes),
+            "theta": round(median(mote.node.params.theta for mote in motes)),
+            "pushes": max(sum(params.version > 0 for _, params in mote.held) for mote in motes),
+        }
+
+    def _motes(self, group: Group) -> list[Mote]:
+        return [self._deployment.motes[node.id] for node in group.nodes]
+
+    def _start_counting(self) -> None:
+        motes = self._deployment.motes
+        self._at_start: dict[str, Outcome] = {name: mote.outcome() for name, mote in motes.items()}
+        for mote in motes.values():
+            mote.delays = array("d")
+
+    def _sample(self) -> None:
+        for group in self._scenario.groups:
+            motes, prices = self._motes(group), group.settings
+            cost = sum(mote.outcome().total(prices.alpha, prices.rejection_cost) for mote in motes)
+            w, theta = [mote.node.params.w for mote in motes], [mote.node.params.theta for mote in motes]
+            offered = sum(mote.offered for mote in motes)
+            self.samples[group.name].append(Sample(self._deployment.timeline.now, w, theta, offered, cost))

@@ -1,0 +1,44 @@
+"""The result of a run, as JSON."""
+
+from typing import Any
+
+from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
+from motetune.studies.emulate.progression import Progression
+from motetune.studies.scenario.model import ALL, Group, Scenario
+
+Json = dict[str, Any]
+_KINDS = ("tuned", "unbatched", "best_fixed")
+
+
+def build_report(scenario: Scenario, progression: Progression, baselines: tuple[list[GroupRun], ...]) -> Json:
+    runs = dict(zip(_KINDS, (progression.runs(), *baselines), strict=False))
+    groups = [_group(group, progression, runs) for group in scenario.groups]
+    overall = {kind: figures(kind_runs, end_to_end=True) for kind, kind_runs in runs.items()}
+    overall["tuned"]["pushes"] = max(group["tuned"]["pushes"] for group in groups)
+    return {
+        "scenario": scenario.name,
+        "seed": scenario.seed,
+        "seconds": scenario.seconds,
+        "groups": groups,
+        ALL: _entry(ALL, len(scenario.nodes), overall),
+    }
+
+
+def _group(group: Group, progression: Progression, runs: dict[str, list[GroupRun]]) -> Json:
+    kinds: dict[str, Figures] = {}
+    for kind, kind_runs in runs.items():
+        (run,) = (run for run in kind_runs if run.group is group)
+        values = (
+            dict(zip(("w", "theta"), run.values, strict=True)) if run.values else progression.tuning(group)
+        )
+        kinds[kind] = figures([run]) | values
+    return _entry(group.name, len(group.nodes), kinds)
+
+
+def _entry(name: str, nodes: int, kinds: dict[str, Figures]) -> Json:
+    def over(kind: str) -> float | None:
+        cost, other = kinds["tuned"]["cost"], kinds.get(kind, {}).get("cost")
+        return rounded(cost / other - 1) if cost is not None and other else None
+
+    ratios = {"over_best": over("best_fixed"), "over_unbatched": over("unbatched")}
+    return {"name": name, "nodes": nodes, **dict.fromkeys(_KINDS), **kinds, **ratios}

@@ -1,0 +1,117 @@
+"""Runs a scenario, and writes what was asked for."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from controller.daemon.logs import NoticeLog
+from controller.errors import InputError
+from emulator.deployment import Deployment
+from emulator.live import LiveGateway
+from emulator.specs import Gateway
+from motetune._feedback import progress, remark
+from motetune.studies.emulate import expectations
+from motetune.studies.emulate.baselines import run_baselines
+from motetune.studies.emulate.daemon_settings import write_daemon_settings
+from motetune.studies.emulate.gateway import EngineGateway, LoggingGateway
+from motetune.studies.emulate.plot import plot_convergence
+from motetune.studies.emulate.progression import Progression
+from motetune.studies.emulate.report import Json, build_report
+from motetune.studies.output_files import check_plot_path, writing
+from motetune.studies.scenario.load import load_scenario
+from motetune.studies.scenario.model import Scenario
+from motetune.studies.scenario.overload import overloads
+
+_PROGRESS_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int | None = None
+    seconds: float | None = None
+    baselines: bool = True
+    plot: Path | None = None
+    log: Path | None = None
+    junit: Path | None = None
+    write_settings: Path | None = None
+    mqtt: str | None = None
+    pty: bool = False
+    pty_link: Path | None = None
+    speed: float | None = None
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.mqtt or self.pty or self.pty_link)
+
+
+def run_scenario(path: Path, options: Options) -> Json | None:
+    """None if only the settings were asked for."""
+    scenario = load_scenario(path, options.seed, options.seconds)
+    _check(scenario, options)
+    if options.write_settings:
+        write_daemon_settings(options.write_settings, scenario, options.mqtt, options.pty_link)
+        return None
+    for warning in overloads(scenario):
+        remark(warning)
+    scenario, progression = _run(scenario, options)
+    with progress("finding the best fixed values") as advance:
+        report = build_report(
+            scenario, progression, run_baselines(scenario, advance) if options.baselines else ()
+        )
+    checks = expectations.check(scenario, report)
+    if options.junit:
+        with writing(options.junit) as file:
+            file.write(expectations.junit(scenario, checks))
+    if options.plot:
+        plot_convergence(options.plot, progression, report)
+    checked = [check._asdict() | {"passed": check.passed} for check in checks]
+    return report | {"expectations": checked, "passed": all(check.passed for check in checks)}
+
+
+def _check(scenario: Scenario, options: Options) -> None:
+    check_plot_path(options.plot)
+    if options.junit and not options.junit.parent.is_dir():
+        raise InputError(f"cannot write {options.junit}: there is no folder {options.junit.parent}")
+    if options.mqtt and (options.pty or options.pty_link):
+        raise InputError("give either --mqtt or --pty")
+    if options.speed is not None and not (options.is_live and options.speed > 0):
+        raise InputError("--speed must be above 0, and goes with --mqtt or --pty")
+    if not options.baselines and expectations.needs_baselines(scenario):
+        raise InputError("[expect] compares with the baselines, so leave out --no-baselines")
+
+
+def _run(scenario: Scenario, options: Options) -> tuple[Scenario, Progression]:
+    """The scenario comes back shorter if a live run was stopped early."""
+    live = LiveGateway()
+    gateway: Gateway = live if options.is_live else EngineGateway(scenario, NoticeLog())
+    with contextlib.ExitStack() as files:
+        if options.log:
+            gateway = LoggingGateway(gateway, scenario, files.enter_context(writing(options.log)))
+        deployment = Deployment(scenario.nodes, gateway, scenario.seed)
+        progression = Progression(scenario, deployment, keep_samples=options.plot is not None)
+        if options.is_live:
+            from motetune.studies.emulate.live import run_live
+
+            run_live(
+                deployment,
+                live,
+                scenario.site,
+                options.mqtt,
+                options.pty_link,
+                options.speed or 1,
+                scenario.seconds,
+            )
+        else:
+            _run_virtual(deployment, scenario.seconds)
+    reached = deployment.timeline.now
+    return replace(
+        scenario, seconds=reached, warmup=scenario.warmup * (scenario.warmup <= reached)
+    ), progression
+
+
+def _run_virtual(deployment: Deployment, seconds: float) -> None:
+    with progress("emulating") as advance:
+        for step in range(1, _PROGRESS_STEPS + 1):
+            deployment.run_until(seconds * (step / _PROGRESS_STEPS))
+            advance(1 / _PROGRESS_STEPS)
+    deployment.flush()

@@ -1,0 +1,1 @@
+"""Plans for networks too large to emulate."""

@@ -1,0 +1,1 @@
+"""How lossy and how bursty a recorded link is."""

@@ -1,0 +1,132 @@
+"""Feeds a log to the engine, and follows its journal."""
+
+import functools
+from collections import Counter
+from pathlib import Path
+
+import msgspec
+
+from controller.daemon.logs import NoticeLog
+from controller.engine import journal
+from controller.engine.encodings import Heard
+from controller.engine.engine import Engine
+from controller.engine.intake import Intake
+from controller.engine.node_record import NodeRecord
+from controller.engine.notices import Notice
+from controller.engine.snapshot import Json, describe
+from controller.errors import InputError
+from controller.settings.site import SiteSettings, load_settings
+from controller.text import printable
+from firmware_sim import topics
+from motetune._feedback import remark
+from motetune.studies.replay.log_lines import read_messages, with_older_parts
+
+_TOPICS_KEPT = 20_000
+
+
+def replay_log(log: Path, config: Path | None, site: str | None) -> Json:
+    settings = load_settings(config)
+    replay = _Replay(settings, site or settings.named_site, follows_recorded_settings=config is None)
+    for part in with_older_parts(log):
+        replay.read(part)
+    replay.account_for(log)
+    return replay.result()
+
+
+class _Replay:
+    def __init__(self, settings: SiteSettings, site: str | None, follows_recorded_settings: bool) -> None:
+        self._settings, self._site, self._follows = settings, site, follows_recorded_settings
+        self._intake = Intake(Engine(settings.for_node, self._notify), self._notify, self)
+        self._history: list[Json] = []
+        self._sites: Counter[str] = Counter()
+        self._has_journal = False
+        self._line = 0
+        self._log = NoticeLog()
+
+    def read(self, path: Path) -> None:
+        name, parse_topic = str(path), functools.lru_cache(_TOPICS_KEPT)(topics.parse_topic)
+        for line, topic, payload in read_messages(path):
+            self._line = line
+            if topic is None:
+                self._intake.take_line(name, payload.encode(), addressed=True)
+            elif parsed := parse_topic(topic):
+                # mosquitto_sub prints an empty payload as (null).
+                if parsed.kind != topics.PARAMS and self._is_ours(parsed.site) and payload != "(null)":
+                    self._intake.take_message(parsed, payload.encode())
+            elif topic == journal.journal_topic(site := topic.split("/")[1]) and self._is_ours(site):
+                self._take_journal(path, payload)
+
+    def account_for(self, log: Path) -> None:
+        """Say what was left out, or stop if that was everything."""
+        intake, others = (
+            self._intake,
+            ", ".join(printable(site) for site in self._sites if site != self._site),
+        )
+        if others and self._site not in self._sites:
+            raise InputError(f"{log} has no report of site {self._site}, only of {others}. Pass --site.")
+        if not intake.taken and intake.refused.total():
+            raise InputError(f"none of the reports in {log} could be used")
+        if not intake.taken and not self._has_journal:
+            raise InputError(
+                f"{log} holds no report. Give it a serial capture, or what `mosquitto_sub -v` prints."
+            )
+        if others:
+            remark(f"Replayed site {printable(self._site or '')}. Pass --site for: {others}.")
+
+    def result(self) -> Json:
+        engine = self._intake.engine
+        for tracker in engine.nodes.values():
+            tracker.use_what_waits(engine.receivers)
+        nodes = [describe(engine.nodes[node]) for node in sorted(engine.nodes)]
+        return {"nodes": nodes, **self._intake.counts(), "history": self._history}
+
+    def hear(self, heard: Heard) -> None:
+        """Nothing is recorded in a replay."""
+
+    def note_record(self, record: NodeRecord, is_new_push: bool) -> None:
+        if is_new_push:
+            self._history.append(
+                {"node": record.node, **msgspec.to_builtins(record.wanted), "reason": record.reason}
+            )
+
+    def _is_ours(self, site: str) -> bool:
+        self._sites[site] += 1
+        self._site = self._site or site
+        return site == self._site
+
+    def _take_journal(self, path: Path, payload: str) -> None:
+        try:
+            if (
+                msgspec.json.decode(payload, type=dict[str, object]).get("format", journal.FORMAT)
+                != journal.FORMAT
+            ):
+                raise InputError(f"{path} was recorded by a newer version of motetune")
+            self._follow(msgspec.json.decode(payload, type=journal.JournalEntry))
+        except (ValueError, RecursionError) as error:
+            self._notify(
+                Notice(str(path), "journal", f"a damaged entry is left out: {error}", is_warning=True)
+            )
+        self._has_journal = True
+
+    def _follow(self, entry: journal.JournalEntry) -> None:
+        intake = self._intake
+        match entry:
+            case journal.Started():
+                for node in list(intake.engine.nodes):
+                    intake.forget(node)
+                for receiver in list(intake.engine.receivers):
+                    intake.engine.forget_receiver(receiver)
+                self._follow(entry.settings)
+            case journal.Continued() if not self._has_journal:
+                remark("This log begins in the middle of a run, so its pushes may differ from the daemon's.")
+                self._follow(entry.settings)
+            case journal.Settings() if self._follows:
+                intake.change_settings(SiteSettings(defaults=entry.defaults, nodes=entry.nodes).for_node)
+            case journal.Restored():
+                intake.restore(entry.record, entry.learned)
+            case journal.Forgotten():
+                (intake.engine.forget_receiver if entry.is_receiver else intake.forget)(entry.id)
+
+    def _notify(self, notice: Notice) -> None:
+        if notice.is_warning:
+            self._log(notice._replace(text=f"line {self._line:,}: {notice.text}"))

@@ -1,0 +1,180 @@
+"""Reads a scenario file."""
+
+import contextlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from controller.errors import InputError
+from controller.settings.node import NodeSettings
+from controller.settings.site import layered, merged
+from controller.settings.toml_file import convert, nearest, read_toml
+from emulator.specs import NO_LOSSES, Losses, NodeSpec
+from emulator.timeline import Clock
+from firmware_sim.node import Rules
+from firmware_sim.wire import Params
+from motetune.studies.scenario import builders, keys
+from motetune.studies.scenario.model import ALL, Group, Scenario
+
+
+def load_scenario(path: Path, seed: int | None = None, seconds: float | None = None) -> Scenario:
+    table = read_toml(path)
+    table |= {key: value for key, value in (("seed", seed), ("seconds", seconds)) if value is not None}
+    with _blaming(str(path)):
+        return _Reader(convert(table, keys.FileKeys), path).scenario()
+
+
+@contextlib.contextmanager
+def _blaming(where: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ValueError) as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+class _Reader:
+    def __init__(self, file: keys.FileKeys, path: Path) -> None:
+        self._file, self._path = file, path
+        self._receivers: dict[str, keys.ReceiverKeys] = {
+            name: convert(table, keys.ReceiverKeys, f"receivers.{name}")  # type: ignore[arg-type]
+            for name, table in file.receivers.items()
+        }
+        self._groups = {
+            name: convert(table, keys.GroupKeys, f"groups.{name}") for name, table in file.groups.items()
+        }
+
+    def scenario(self) -> Scenario:
+        file = self._file
+        if file.warmup >= file.seconds:
+            raise InputError(f"warmup is {file.warmup:g}, but must be less than seconds, {file.seconds:g}")
+        self._check_names()
+        layered([file.defaults], "defaults")
+        groups = [self._group(name, table) for name, table in self._groups.items()]
+        return Scenario(
+            self._path.stem, file.site, file.seed, file.seconds, file.warmup, groups, self._limits()
+        )
+
+    def _check_names(self) -> None:
+        if not self._groups:
+            raise InputError("groups: there must be at least one, such as [groups.sensors]")
+        for name in (*self._groups, *self._receivers):
+            if not name or set(name) & set("/+#\0") or name == ALL:
+                raise InputError(
+                    f"{name!r} cannot be a name: it must be one MQTT topic level, and not {ALL!r}"
+                )
+        taken = set(self._receivers)
+        for node in (node for name in self._groups for node in self._ids(name)):
+            if node in taken:
+                raise InputError(f"two nodes or receivers would be called {node}; rename one")
+            taken.add(node)
+        for name in self._groups:
+            self._check_ancestors(name)
+
+    def _check_ancestors(self, name: str) -> None:
+        line = [name]
+        while (parent := self._groups[line[-1]].parent) is not None:
+            _check_choice(f"groups.{line[-1]}.parent", parent, self._groups, "groups")
+            if parent in line:
+                raise InputError(
+                    f"groups.{name}.parent: messages would circle: {' → '.join([*line, parent])}"
+                )
+            line.append(parent)
+
+    def _ids(self, name: str) -> list[str]:
+        count = self._groups[name].count
+        return [name] if count == 1 else [f"{name}-{index:0{len(str(count - 1))}}" for index in range(count)]
+
+    def _group(self, name: str, table: keys.GroupKeys) -> Group:
+        where, receiver = f"groups.{name}", table.receiver
+        if isinstance(receiver, str):
+            _check_choice(f"{where}.receiver", receiver, self._receivers, "[receivers]")
+            receiver = self._receivers[receiver]
+        tables = [self._file.defaults, table.settings, _server_rules(receiver, table, where)]
+        settings = layered(tables, f"{where}.settings")
+        if unknown := table.firmware.keys() - Rules._fields:
+            _check_choice(f"{where}.firmware", min(unknown), Rules._fields, "its keys")
+        firmware = layered([*tables, table.firmware], f"{where}.firmware")
+        return Group(name, self._nodes(name, table, receiver, firmware), settings, merged(tables))
+
+    def _nodes(
+        self, name: str, table: keys.GroupKeys, polls: keys.ReceiverKeys, firmware: NodeSettings
+    ) -> list[NodeSpec]:
+        common, ids = self._common_fields(f"groups.{name}", table), self._ids(name)
+        rules = firmware.rules
+        parents = self._ids(table.parent) if table.parent else None
+        # A receiver written inside the group is each node's own; a server is always shared.
+        shared = (
+            table.receiver
+            if isinstance(table.receiver, str)
+            else name
+            if isinstance(polls, keys.ServerKeys)
+            else None
+        )
+        return [
+            NodeSpec(
+                id=node,
+                receiver=builders.receiver(shared or node, polls, self._file.seed),
+                rules=rules,
+                routes=tuple(zip(ids, table.routes[index], strict=True)) if table.routes else (),
+                parent=parents[index * len(parents) // len(ids)] if parents else None,
+                **common,
+            )
+            for index, node in enumerate(ids)
+        ]
+
+    def _common_fields(self, where: str, table: keys.GroupKeys) -> dict[str, Any]:
+        changes, folder = sorted(table.changes, key=lambda change: change.at), self._path.parent
+        with _blaming(f"{where}.traffic"):
+            traffic = builders.traffic(table.traffic, changes, folder)
+        with _blaming(f"{where}.link"):
+            link = builders.link(table.link, folder)
+        with _blaming(f"{where}.changes"):
+            link_changes = tuple(
+                (change.at, builders.bursty_link(change.link)) for change in changes if change.link
+            )
+        trouble = table.trouble
+        losses = Losses(**{key: getattr(trouble, key) for key in vars(NO_LOSSES)})
+        return {
+            **{
+                key: getattr(table, key)
+                for key in ("overhears", "events_per_report", "move_rate", "expiry_rate")
+            },
+            "traffic": traffic,
+            "link": link,
+            "link_changes": link_changes,
+            "params": Params(0, table.start.w, table.start.theta),
+            "clock": Clock(trouble.clock_offset, trouble.drift_ppm),
+            "restarts": builders.restarts(trouble),
+            "losses": NO_LOSSES if trouble == keys.TroubleKeys() else losses,
+        }
+
+    def _limits(self) -> dict[str, keys.Limits]:
+        overall = dict(self._file.expect)
+        by_group = convert(overall.pop("groups", {}), dict[str, Any], "expect.groups")
+        limits = {ALL: convert(overall, keys.Limits, "expect")}
+        for name, table in by_group.items():
+            _check_choice("expect.groups", name, self._groups, "groups")
+            limits[name] = convert(table, keys.Limits, f"expect.groups.{name}")
+        return {name: table for name, table in limits.items() if table != keys.Limits()}
+
+
+def _server_rules(receiver: keys.ReceiverKeys, group: keys.GroupKeys, where: str) -> dict[str, Any]:
+    if not isinstance(receiver, keys.ServerKeys):
+        return {}
+    if group.overhears:
+        raise InputError(f"{where}.overhears: a server's stations hear only the polls that catch them")
+    if clash := {"airtime", "per_poll"} & {*group.settings, *group.firmware}:
+        raise InputError(
+            f"{where}: leave out {min(clash)}; the server's service and k set airtime and per_poll"
+        )
+    return {"airtime": receiver.service, "per_poll": receiver.k or 0}
+
+
+def _check_choice(where: str, name: str, choices: Collection[str], what: str) -> None:
+    if name not in choices:
+        hint = (
+            f"The nearest is {nearest(name, choices)}; there are {', '.join(choices)}."
+            if choices
+            else "There are none."
+        )
+        raise InputError(f"{where}: {name!r} is not among {what}. {hint}")

@@ -1,0 +1,84 @@
+"""The days in a column of stamps. Each distinct date is parsed once."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from dateutil import parser
+
+from controller.errors import InputError
+
+_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})")
+_EPOCH = date(1970, 1, 1).toordinal()
+# Of two readings of a two-digit year, one that spreads the rows this many times wider is wrong.
+_WIDER = 25
+
+Days = dict[str, int]
+
+
+def read_days(texts: Sequence[str], order: str | None) -> tuple[Days, str | None]:
+    """Days since 1970 for each of the distinct `texts` that is a date, and the order if one was chosen."""
+    numeric = {text: found for text in texts if (found := _NUMERIC.fullmatch(text)) and len(found[1]) < 3}
+    default = datetime(2000 if any(re.search(r"Feb\D+29\b", text) for text in texts) else 2001, 1, 1)
+    days = {
+        text: day for text in texts if text not in numeric and (day := _spelled(text, default)) is not None
+    }
+    if not numeric:
+        return days, None
+    readings = {each: _in_order(numeric, each) for each in ([order] if order else _orders_for(numeric))}
+    chosen = _choose(readings)
+    return days | readings[chosen], chosen
+
+
+def has_year(text: str) -> bool:
+    return bool(re.search(r"\d{4}", text)) or len(re.findall(r"\d+", text)) > 1
+
+
+def _spelled(text: str, default: datetime) -> int | None:
+    if not re.search(r"\d{4}[-/.]?\d\d?[-/.]?\d|[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}", text):
+        return None
+    try:
+        return parser.parse(text, default=default, ignoretz=True).toordinal() - _EPOCH
+    except (ValueError, OverflowError):
+        return None
+
+
+def _orders_for(numeric: dict[str, re.Match[str]]) -> list[str]:
+    first = next(iter(numeric.values()))
+    # Nobody writes the month first with dots.
+    orders = ["dmy"] if first[2] == "." else ["dmy", "mdy"]
+    return orders + ["ymd"] * (len(first[4]) <= 2)
+
+
+def _in_order(numeric: dict[str, re.Match[str]], order: str) -> Days:
+    days = {}
+    for text, found in numeric.items():
+        parts = dict(zip(order, map(int, found.group(1, 3, 4)), strict=True))
+        year = parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900)
+        with contextlib.suppress(ValueError):
+            days[text] = date(year, parts["m"], parts["d"]).toordinal() - _EPOCH
+    return days
+
+
+def _choose(readings: dict[str, Days]) -> str:
+    most = max(map(len, readings.values()))
+    days = {order: list(reading.values()) for order, reading in readings.items() if len(reading) == most}
+    if "ymd" in days and len(days) > 1 and most > 1:
+        spans = {order: max(values) - min(values) for order, values in days.items()}
+        others = min(span for order, span in spans.items() if order != "ymd")
+        if spans["ymd"] > _WIDER * others or (spans["ymd"] >= 365 > others):
+            del days["ymd"]
+        elif others >= 365 and others > _WIDER * spans["ymd"]:
+            return "ymd"
+    in_sequence = {
+        order: values for order, values in days.items() if sorted(values) in (values, values[::-1])
+    }
+    days = in_sequence if in_sequence and most > 3 else days
+    # Readings that differ only by a shift give the same gaps.
+    if len({tuple(day - values[0] for day in values) for values in days.values()}) > 1:
+        example = next(iter(readings[next(iter(days))]))
+        raise InputError(
+            f"dates such as {example} can be read in several ways. Pass --date-order {' or '.join(days)}."
+        )
+    return next(iter(days))

@@ -1,0 +1,95 @@
+"""The built-in page, in headless Chromium."""
+
+import json
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from benchmarks.programs import wait_for
+from tests.controller.daemon.test_state import REPORTS, send
+from tests.programs import need
+
+HOSTILE = '<img src=x onerror="document.title=1"> 100% <b>bold'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = need("chromium")
+    for flag in (
+        "headless",
+        "no-sandbox",
+        "disable-dev-shm-usage",
+        "no-proxy-server",
+        "disable-background-networking",
+    ):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(need("chromedriver"))) as driver:
+        yield driver
+
+
+def texts(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
+    )
+
+
+def plots(browser):
+    return browser.execute_script(
+        "return ['cost', 'w', 'curves', 'surface'].map(id => document.getElementById(id).innerHTML)"
+    )
+
+
+def set_width(browser, width):
+    metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+
+def test_a_node_is_selected_and_its_plots_follow_it(browser, mosquitto, start_daemon):
+    daemon = start_daemon(mosquitto.settings)
+    set_width(browser, 1300)
+    browser.get(daemon.url)
+    wait_for(lambda: texts(browser, "#range") == ["No node has reported yet."])
+    for node in ("..", HOSTILE):
+        send(daemon, mosquitto, REPORTS[:100], node)
+    wait_for(lambda: texts(browser, "#rows a") == ["..", HOSTILE])
+    for node, row in zip(("..", HOSTILE), browser.find_elements(By.CSS_SELECTOR, "#rows tr"), strict=True):
+        row.click()
+        wait_for(lambda node=node: texts(browser, "#name") == [node])
+    before = plots(browser)
+    assert ["<path" in before[0], "<circle" in before[3]] == [True, True]
+    reason = send(daemon, mosquitto, REPORTS[100:], HOSTILE)["reason"]
+    wait_for(lambda: all(old != new for old, new in zip(before, plots(browser), strict=True)))
+    wait_for(lambda: reason in texts(browser, "#reason")[0])
+    assert (browser.find_elements(By.TAG_NAME, "img"), browser.title) == ([], "lab · motetune")
+    set_width(browser, 360)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+    assert browser.get_log("browser") == []
+    daemon.stop()
+    wait_for(lambda: "does not answer" in browser.find_element(By.ID, "notice").text)
+
+
+def test_ten_thousand_nodes_are_paged_sorted_and_filtered(browser, mosquitto, start_daemon):
+    daemon = start_daemon(mosquitto.settings)
+    model = send(daemon, mosquitto, REPORTS[:100])
+    # The page is given one real node's JSON many times over.
+    script = f"""
+        const real = fetch, model = {json.dumps(model)};
+        const like = (_, n) => ({{...model, id: `m3-${{n}}`, w: n * 7 % 10000}});
+        const nodes = Array.from({{length: 10000}}, like);
+        window.fetch = (path, more) => path === "api/nodes" ? Response.json({{nodes}}) : real(path, more);
+    """
+    added = browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": script})
+    set_width(browser, 1300)
+    browser.get(daemon.url)
+    browser.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", added)
+    wait_for(lambda: texts(browser, "#range") == ["1 to 25 of 10,000"])
+    browser.find_element(By.ID, "next").click()
+    assert texts(browser, "#rows a") == [f"m3-{number}" for number in range(25, 50)]
+    for _ in range(2):
+        browser.find_element(By.XPATH, "//button[text()='W (s)']").click()
+    assert texts(browser, "#rows td:nth-child(3)")[:2] == ["9,999", "9,998"]
+    browser.find_element(By.ID, "filter").send_keys("M3-999")
+    assert texts(browser, "#range") == ["1 to 11 of 11"]

@@ -1,0 +1,107 @@
+"""Bad and excessive input costs only itself."""
+
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from controller.daemon.inbox import MOST_BYTES, Inbox, Message
+from controller.daemon.logs import NoticeLog
+from controller.engine.engine import MOST_EVENTS
+from controller.engine.intake import Intake
+from controller.engine.snapshot import describe
+from firmware_sim import compact
+from firmware_sim.topics import EVENTS, POLLS, Topic
+from firmware_sim.wire import encode
+from tests.firmware_sim.test_compact import VECTORS
+from tests.firmware_sim.test_wire import changed
+from tests.helpers import new_engine
+
+SOUND = [changed(node="n"), b'{"receiver":"gw1","boot":1,"first":5119,"t":[870.0,871.0,872.0]}']
+SOUND += [line.encode() for line, _ in VECTORS]
+PIECES = [
+    b"1e999",
+    b"-1",
+    b"9" * 30,
+    b"NaN",
+    b"null",
+    b"[",
+    b"{",
+    b'"',
+    b"\\ud800",
+    b"0",
+    b"ffffffff",
+    b" ",
+    b"\xff",
+]
+
+
+def new_intake(notify=lambda _: None):
+    return Intake(new_engine(), notify)
+
+
+def offer_everywhere(intake, data):
+    for kind in (EVENTS, POLLS):
+        intake.take_message(Topic("lab", "n", kind), data)
+    intake.take_line("port", data, addressed=True)
+
+
+def assert_sound(intake):
+    for tracker in intake.engine.nodes.values():
+        node = describe(tracker, with_surface=True)
+        assert (0 <= node["w"] <= 30, 1 <= node["theta"] <= 64) == (True, True)
+        encode(node)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(st.binary(min_size=1), st.sampled_from([b"", b"@R1 ", b"@L1 ", b'{"boot":1,"events":']))
+def test_arbitrary_bytes_are_refused(data, start):
+    intake = new_intake()
+    offer_everywhere(intake, start + data)
+    assert (intake.taken, intake.refused.total() >= 2) == (0, True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mutated_reports_never_raise_or_leave_the_bounds(seed):
+    pick, intake = random.Random(seed), new_intake()
+    for _ in range(3000):
+        data = pick.choice(SOUND)
+        for _ in range(pick.randint(1, 3)):
+            place = pick.randrange(len(data))
+            data = (
+                data[:place] + pick.choice([*PIECES, pick.randbytes(1)]) + data[place + pick.randrange(3) :]
+            )
+        # Past the checksum too, or the compact parser would see nothing.
+        resealed = data.isascii() and data.startswith(b"@") and pick.random() < 0.8
+        offer_everywhere(intake, compact.seal(data[:-9].decode()) if resealed else data)
+    assert min(intake.taken, intake.refused["invalid"], intake.refused["checksum"]) > 50
+    assert_sound(intake)
+
+
+def test_too_many_events_or_nodes_are_refused_and_known_nodes_go_on():
+    intake = new_intake()
+    intake.engine.most_nodes = 2
+    crowded = changed(events=[{"t": 0, "e": "a"}] * (MOST_EVENTS + 1)).replace(b" ", b"")
+    for node, payload in [("a", crowded), *((node, changed()) for node in "abc"), ("a", changed(seq=42))]:
+        intake.take_message(Topic("lab", node, EVENTS), payload)
+    assert (+intake.refused, intake.taken) == ({"too_large": 1, "too_many": 1}, 3)
+
+
+def test_a_stream_of_faults_is_logged_once_for_a_sender_and_twenty_times_in_all(caplog):
+    intake = new_intake(NoticeLog())
+    for sender in ["a\n\x1b[2J"] * 100 + list(map(str, range(100))):
+        intake.take_message(Topic("lab", sender, EVENTS), b"{")
+    assert (intake.refused["malformed"], len(caplog.records)) == (200, 20)
+    assert caplog.messages[0].startswith(r"a\n\x1b[2J: ")
+
+
+def test_a_flooding_sender_fills_only_its_share_and_waits_its_turn():
+    inbox = Inbox()
+    flood, quiet = (
+        Message(Topic("lab", name, EVENTS), bytes(1 << 20), False, "mqtt") for name in ("flood", "quiet")
+    )
+    accepted = sum(inbox.offer(flood) for _ in range(200))
+    assert accepted << 20 == pytest.approx(MOST_BYTES / 2, rel=0.05)
+    assert inbox.offer(quiet)
+    assert [inbox.take().topic.name for _ in range(3)] == ["flood", "quiet", "flood"]

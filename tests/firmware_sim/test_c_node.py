@@ -1,0 +1,153 @@
+"""The C node and the Python node, on the same random events, must write the same bytes."""
+
+import itertools
+import random
+from math import inf
+
+import pytest
+
+from firmware_sim import compact
+from firmware_sim.compact_writer import ReportWriter
+from firmware_sim.node import Node, Rules
+from firmware_sim.wire import Params
+from tests.firmware_sim.c_library import Firmware
+
+FATES = {"delivered": "S", "full": "F", "expired": "E", "moved": "M"}
+
+
+class PythonFirmware:
+    def __init__(self, firmware):
+        self.output = []
+        self._firmware = firmware
+        params = Params(0, firmware.w, firmware.theta)
+        self.node = Node(
+            self, Rules(firmware.per_poll, firmware.retries, firmware.airtime, firmware.ttl), params
+        )
+        self._writer = ReportWriter(
+            self._write, firmware.id, firmware.receiver, firmware.boot, firmware.hz, params
+        )
+        self.record = self._writer.record
+        self._outcomes = itertools.cycle(firmware.outcomes)
+        self._numbers = {}
+        self._transmitted = False
+
+    def _write(self, line):
+        self.output.append(line.decode().rstrip())
+
+    def transmit(self):
+        self._transmitted = True
+        return next(self._outcomes) == "1"
+
+    def release(self, message, fate, now):
+        self.output.append(f"released {self._numbers.pop(id(message), self._offering)} {FATES[fate]}")
+
+    def _end_of_visit(self):
+        if self._transmitted and not self.node.in_visit:
+            self._transmitted = False
+            if not self._firmware.full_lines:
+                self._writer.flush()
+
+    def run(self, commands):
+        moves = {number: time for kind, time, number in commands if kind == "m"}
+        for kind, time, value in (command for command in commands if command[0] != "m"):
+            while self.node.deadline <= time:
+                self.node.step()
+                self._end_of_visit()
+            if kind == "a":
+                self._offering, queued = value, len(self.node.buffer)
+                self.node.offer(time, moves.get(value, inf))
+                if len(self.node.buffer) > queued:
+                    self._numbers[id(self.node.buffer[-1])] = value
+            elif kind == "p":
+                self.node.poll(time, None if value == "-" else value, overheard=True)
+                self._end_of_visit()
+            elif kind == "i":
+                self._take(compact.decode_push(bytes.fromhex(value), self._firmware.id))
+            else:
+                self.output.append(f"called {self.node.seconds_calling:.0f}")
+        self._writer.flush()
+        return self.output
+
+    def _take(self, params):
+        if params and params.version > self.node.params.version:
+            held = Params(params.version, params.w, min(params.theta, self._firmware.capacity))
+            self._writer.hold(held)
+            self.node.apply(held)
+            self.output.append(f"holds {held.version} {held.w} {held.theta}")
+
+
+def random_case(seed):
+    pick = random.Random(seed)
+    bits = pick.choice([8, 16, 24, 32])
+    # Coarse ticks make many events fall together; fine ones make the counter wrap.
+    scale = pick.choice([3, 100] if bits < 24 else [3, 100, 10**7])
+    capacity = pick.choice([1, 5, 40])
+    firmware = Firmware(
+        id=pick.choice(["a", "0123456789abcdef"]),
+        receiver=pick.choice(["-", "fedcba9876543210"]),
+        boot=pick.choice([0, 0xFFFF]),
+        hz=pick.choice([128, 2**28 - 1]),
+        clock_bits=bits,
+        origin=pick.randrange(2**32),
+        per_poll=pick.choice([0, 1, 3]),
+        retries=pick.choice([0, 2]),
+        airtime=pick.choice([0, 1, scale]),
+        ttl=pick.choice([0, 2 * scale, 9 * scale]),
+        w=pick.choice([0, 2 * scale]),
+        theta=pick.randint(1, capacity),
+        capacity=capacity,
+        full_lines=pick.randint(0, 1),
+        outcomes="".join(pick.choices("01", [pick.choice([0, 1, 3]), 2], k=500)),
+    )
+    commands, now = [], 0
+    for number in range(1, 400):
+        silence = 3 << bits if pick.random() < 0.01 else 0
+        now += int(pick.expovariate(2 / scale)) + silence
+        kind = pick.choices("api", [10, 6, 1])[0]
+        if kind == "a":
+            commands.append(("a", now, number))
+            if seed % 3 == 0 and pick.random() < 0.4:
+                commands.append(("m", now + 1 + int(pick.expovariate(0.3 / scale)), number))
+        elif kind == "p":
+            commands.append(("p", now, pick.choice(["-", 0, number, 2**32 - number])))
+        else:
+            params = Params(
+                max(number - pick.choice([0, 50]), 0), pick.randrange(6 * scale), pick.randint(1, 50)
+            )
+            commands.append(("i", now, compact.encode_push(pick.choice([firmware.id, "b"]), 1, params).hex()))
+    # In the Python node a message leaves before anything else happens in that tick.
+    commands.sort(key=lambda command: (command[1], command[0] != "m"))
+    return firmware, [*commands, ("c", commands[-1][1], 0)]
+
+
+@pytest.mark.parametrize("seeds", [range(start, start + 100) for start in (0, 100, 200)], ids=str)
+def test_both_nodes_write_the_same_lines(seeds):
+    letters = set()
+    for seed in seeds:
+        firmware, commands = random_case(seed)
+        output = firmware.run(commands)
+        assert output == PythonFirmware(firmware).run(commands), seed
+        for line in (line for line in output if line.startswith("@")):
+            assert len(line) < compact.LONGEST_LINE
+            letters.update(filter(str.isupper, line[3:]))
+    assert letters == set("ACPSXFEMN")
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"id": "a;b"},
+        {"id": "a" * 17},
+        {"receiver": "gw*"},
+        {"hz": 0},
+        {"hz": 2**28},
+        {"clock_bits": 7},
+        {"theta": 0},
+        {"theta": 65},
+        {"w": 2**31},
+        {"ttl": 2**31},
+    ],
+    ids=str,
+)
+def test_arguments_out_of_range_are_refused(wrong):
+    assert Firmware(**wrong).run([]) == ["refused"]

@@ -1,0 +1,122 @@
+"""`motetune advise` and `motetune link`, on public traces and against theory."""
+
+import json
+
+import numpy as np
+import pytest
+
+from controller.settings.node import NodeSettings
+from emulator.links import BurstyLink
+from emulator.polls import PeriodicPolls, PoissonPolls
+from emulator.traffic import Mmpp, Poisson, first_arrivals
+from motetune import link
+from motetune.studies.advise.mmpp_fit import fit_mmpp
+from motetune.studies.advise.study import Study
+from motetune.traces.reader import Arrivals
+from tests.helpers import exact_cost
+from tests.programs import motetune, shared_data
+
+PRICES = ["--poll-period", 1, "--alpha", 100, "--rejection-cost", 300]
+
+
+def advise(name, *flags):
+    (node,) = json.loads(
+        motetune("advise", shared_data(f"arrivals/{name}"), *PRICES, "--json", *flags).stdout
+    )["nodes"]
+    return node
+
+
+def study(traffic, messages, seed, polling=None, **keys):
+    trace = Arrivals("n", first_arrivals(traffic, np.random.default_rng(seed), messages), 0.0)
+    return Study(trace, NodeSettings(**keys), polling or PoissonPolls(1.0), BurstyLink(), seed).advise(300)
+
+
+def test_batching_pays_at_the_bird_feeder_and_its_fitted_scenario_agrees(tmp_path):
+    node = advise("bird-feeder.txt", "--plot", tmp_path / "plot.png", "--scenario", tmp_path / "fitted.toml")
+    assert (node["arrivals"], node["span"], node["pays"]) == (4390, 264_305, True)
+    assert (node["cost"], node["cost_unbatched"]) == pytest.approx((26, 49), rel=0.05)
+    assert 6 < node["w"] < 14
+    assert node["cost"] < node["online"]["cost"] < 1.1 * node["cost"]
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    (group,) = json.loads(motetune("emulate", tmp_path / "fitted.toml", "--json").stdout)["groups"]
+    assert group["best_fixed"]["cost"] == pytest.approx(node["cost"], rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "arrivals", "span"),
+    [("park-microclimate.csv", 4359, 4_415_846), ("lorawan-uplinks.ndjson", 1500, 1_230_796)],
+)
+def test_batching_does_not_pay_on_sparse_traces(name, arrivals, span):
+    node = advise(name)
+    assert (node["arrivals"], node["span"]) == (arrivals, pytest.approx(span, abs=1))
+    assert (node["pays"], node["w"], node["cost"]) == (False, 0, node["cost_unbatched"])
+    assert node["cost"] == pytest.approx(50, rel=0.04)
+
+
+def test_advice_on_poisson_traffic_is_the_theorys():
+    node = study(Poisson(1.0), 20_000, seed=0)
+    assert exact_cost(1, 1, 20, node["w"]) < 1.015 * 6.3246
+    assert (node["cost"], node["cost_unbatched"]) == pytest.approx((6.3246, 11), rel=0.03)
+    assert node["held_out_saving"] == pytest.approx(1 - 6.3246 / 11, abs=4 * node["held_out_error"])
+
+
+def test_a_saving_that_is_only_noise_is_reported_as_none():
+    assert sum(study(Poisson(0.01), 200, seed, PeriodicPolls(1.0))["pays"] for seed in range(20)) == 0
+    assert not study(Poisson(1.0), 30, seed=0)["pays"]
+
+
+def test_advice_keeps_within_max_delay():
+    node = study(Poisson(1.0), 4000, 0, PeriodicPolls(1.0), max_delay=2.0)
+    assert (node["w"] > 0.3, node["advised"]["delay_p99"] <= 2.0) == (True, True)
+
+
+def test_each_node_gets_its_own_settings_and_flags_win(tmp_path):
+    times = first_arrivals(Poisson(2.0), np.random.default_rng(0), 1600)
+    (tmp_path / "s.toml").write_text("[defaults]\nw_max = 1\n[nodes.b]\nalpha = 0")
+    trace = "node,time\n" + "".join(f"{'ab'[index % 2]},{time}\n" for index, time in enumerate(times))
+    text = motetune(
+        "advise", "-", "--config", tmp_path / "s.toml", "--w-max", 9, "--poll-rate", 1, input=trace
+    ).stdout
+    first, second = text.split("b: 800 arrivals")
+    assert float(first.split("use W = ")[1].split()[0]) > 2
+    assert "Batching does not pay" in second
+
+
+def test_the_fit_finds_a_known_mmpp():
+    times = first_arrivals(Mmpp.bursts(10.0, 20.0, 200.0, off_rate=0.5), np.random.default_rng(0), 30_000)
+    fit = fit_mmpp(times)
+    assert fit.rates == pytest.approx([10, 0.5], rel=0.05)
+    assert [fit.switching[0][1], fit.switching[1][0]] == pytest.approx([1 / 20, 1 / 200], rel=0.3)
+    assert len(fit_mmpp(first_arrivals(Poisson(1.0), np.random.default_rng(0), 3000)).rates) == 1
+
+
+def link_of(path, plot=None):
+    (found,) = link(path, plot=plot).as_dict()["links"]
+    return found
+
+
+@pytest.mark.parametrize(
+    ("name", "received", "packets", "beta"),
+    [("links/sigfox.json", 904, 1000, 0.170), ("arrivals/lorawan-uplinks.ndjson", 1446, 2029, -0.011)],
+)
+def test_the_public_links(tmp_path, name, received, packets, beta):
+    link = link_of(shared_data(name), tmp_path / "link.svg")
+    assert (link["received"], link["packets"], round(link["beta"], 3)) == (received, packets, beta)
+    assert "conditional delivery" in (tmp_path / "link.svg").read_text()
+
+
+def test_the_stated_errors_are_the_real_scatter(tmp_path):
+    links = []
+    for key in range(30):
+        (tmp_path / "link").write_text(
+            "".join("FS"[ok] for ok in BurstyLink(0.9, 0.2).outcomes(key, 8000).tolist())
+        )
+        links.append(link_of(tmp_path / "link"))
+    for key, right in (("prr", 0.9), ("beta", 0.2), ("beta_cpdf", 0.2)):
+        scatter = np.sqrt(np.mean([(link[key] - right) ** 2 for link in links]))
+        assert np.mean([link[f"{key}_error"] for link in links]) == pytest.approx(scatter, rel=0.5), key
+
+
+def test_the_longest_run_of_losses(tmp_path):
+    (tmp_path / "link").write_text("FSSFFSFFF")
+    assert link_of(tmp_path / "link")["longest_loss"] == 3
