@@ -4,15 +4,20 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm \
-	prometheus chromium chromium-driver systemd
+	prometheus chromium chromium-driver systemd clang libclang-rt-dev
+# For each fuzzer. CI gives a seed and a number of runs instead.
+FUZZ ?= -max_total_time=1800
 
-.PHONY: demo test lint bench speed hil size dashboard system-deps lock clean
+.PHONY: demo test test-slow lint fuzz fuzz-path fuzz-lines fuzz-c bench speed hil size dashboard system-deps lock clean
 
 demo: $(READY)
 	$(BIN)/motetune demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'
+
+test-slow: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -20,8 +25,24 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# What they find is left in build/fuzz.
+fuzz: fuzz-path fuzz-lines fuzz-c
+
+fuzz-path: $(READY)
+	$(BIN)/python -m tests.fuzz whole_path build/fuzz/path -max_len=160 -timeout=60 $(FUZZ)
+
+fuzz-lines: $(READY)
+	$(BIN)/python -m tests.fuzz compact_lines build/fuzz/lines -max_len=300 -timeout=10 $(FUZZ)
+
+fuzz-c:
+	mkdir -p build/fuzz/c
+	clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -no-pie -Ifirmware_sim/c \
+		firmware_sim/c/*.c tests/fuzz/c_library.c -o build/fuzz/c-library
+	ASAN_OPTIONS=detect_leaks=0 build/fuzz/c-library build/fuzz/c -artifact_prefix=build/fuzz/c- -timeout=10 $(FUZZ)
+
 bench: $(READY)
 	$(BIN)/python -m benchmarks.excess_cost
+	$(BIN)/python -m benchmarks.harm
 
 speed: $(READY)
 	$(BIN)/python -m benchmarks.speed

@@ -46,7 +46,7 @@ def case(
     overhears: bool = True,
     **keys: Any,
 ) -> Case:
-    settings = NodeSettings(**keys)
+    settings = NodeSettings.of(**keys)
     receiver = polls if isinstance(polls, ReceiverSpec) else ReceiverSpec("gw", polls)
     node = NodeSpec("node", traffic, receiver, link or BurstyLink(), settings.rules, overhears=overhears)
     return Case(name, node, settings, limit)

@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-import msgspec
-
 from benchmarks.cases import MESSAGES, Case
 from benchmarks.truth import Truth
 from controller.engine.engine import Engine
+from controller.engine.notices import Notice
 from emulator.deployment import Deployment
 from emulator.traffic import Changing, Listed
 from firmware_sim.wire import Params
@@ -45,9 +44,14 @@ def counted_messages(case: Case, deployment: Deployment) -> tuple[int, int]:
     return changed_at + GRACE, changed_at + MESSAGES // 2
 
 
+def _stop_at_a_failure(notice: Notice) -> None:
+    if notice.kind == "failed":
+        raise RuntimeError(notice.text)
+
+
 def run_engine(case: Case, seed: int, **keys: object) -> Course:
-    settings = msgspec.structs.replace(case.settings, **keys)
-    deployment = Deployment([case.node], Engine(lambda _: settings), seed)
+    settings = case.settings.but(**keys)
+    deployment = Deployment([case.node], Engine(lambda _: settings, _stop_at_a_failure), seed)
     first, last = counted_messages(case, deployment)
     deployment.run_messages(case.node.id, last)
     return Course(deployment.motes[case.node.id].held, first, last)
@@ -57,7 +61,7 @@ def above_no_batching(case: Case, seed: int) -> float:
     """The cost really paid, over that of the same node left alone on the same events."""
     settings = case.settings
     costs = []
-    for gateway in (Engine(lambda _: settings), None):
+    for gateway in (Engine(lambda _: settings, _stop_at_a_failure), None):
         deployment = Deployment([case.node], gateway, seed)
         deployment.run_messages(case.node.id, counted_messages(case, deployment)[1])
         costs.append(deployment.motes[case.node.id].outcome().cost(settings.alpha, settings.rejection_cost))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, MutableSequence
+from dataclasses import replace
 from math import inf, log
 
 from emulator.outcome import Outcome
@@ -134,7 +135,7 @@ class Mote:
 
     def _boot(self, clock: Clock) -> None:
         self._boots += 1
-        self.node: Node = Node(self, self.spec.rules, self.spec.params)
+        self.node: Node = self.spec.firmware(self, self.spec.rules, self.spec.params)
         self._reporter = Reporter(self._boots, self._receiver.reporting_id)
         self._clock, self._wake_at, self._visited = clock, inf, False
 
@@ -146,7 +147,7 @@ class Mote:
             self.release(message, _WIPED, now)
         if self._visited:
             self._receiver.end_visit()
-        self._boot(Clock(self._clock.origin - self._clock.read(now), self._clock.drift_ppm))
+        self._boot(replace(self._clock, origin=self._clock.origin - self._clock.read(now) / self._clock.unit))
         self._note_held()
 
     def _note_held(self) -> None:

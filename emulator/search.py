@@ -2,13 +2,17 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from emulator.network.fixed import FixedNetwork, Values
+from emulator.outcome import Outcome
 from emulator.polls import PeriodicPolls
 from emulator.specs import NodeSpec, ReceiverSpec
+from firmware_sim.node import MOST_ADDED_LOSS
 
 _THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 64, 256)
 # Periodic polls put a valley before each whole period, so each of these gets tries of its own.
@@ -27,23 +31,42 @@ class Choices(NamedTuple):
     """The nearest values within its bounds and pins."""
     strain: Callable[[Values], float] = lambda _: 0.0
     """How far values break its other limits. Less strain counts before less cost."""
+    own: Values | None = None
+    """If given, no values may lose more than these do."""
+    margin: float = 1.0
+    """That must also hold with this share of θ."""
+
+    def nearest(self, w: float, theta: int) -> Values:
+        """A smaller θ gains only by losing messages."""
+        return self.allowed(w, max(theta, self.own[1]) if self.own else theta)
 
 
 def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values]:
     """First the best that all groups have in common, then each group's own, for their total cost."""
 
     @functools.cache
-    def cost(values: tuple[Values, ...]) -> float:
-        outcomes = iter(
-            network.outcomes([pair for group, pair in zip(groups, values, strict=True) for _ in group.nodes])
-        )
+    def run(values: tuple[Values, ...]) -> tuple[float, list[float]]:
+        """The total cost, and the share of its messages that each group lost."""
+        pairs = [pair for group, pair in zip(groups, values, strict=True) for _ in group.nodes]
+        outcomes = iter(network.outcomes(pairs))
+        sums = [Outcome._make(map(sum, zip(*islice(outcomes, len(g.nodes)), strict=True))) for g in groups]
+        total = sum(each.total(g.alpha, g.rejection_cost) for each, g in zip(sums, groups, strict=True))
+        return total, [each.lost / max(each.offered, 1) for each in sums]
+
+    def added_loss(values: tuple[Values, ...], margin: float) -> float:
+        own = tuple(group.own or pair for group, pair in zip(groups, values, strict=True))
+        ours, theirs = (run(tuple((w, ceil(margin * theta)) for w, theta in v))[1] for v in (values, own))
         return sum(
-            next(outcomes).total(group.alpha, group.rejection_cost) for group in groups for _ in group.nodes
+            max(a - b - MOST_ADDED_LOSS, 0) for a, b, g in zip(ours, theirs, groups, strict=True) if g.own
         )
+
+    def cost(values: tuple[Values, ...]) -> tuple[float, float]:
+        margins = {share for group in groups if group.own for share in (1.0, group.margin)}
+        return sum(added_loss(values, margin) for margin in margins), run(values)[0]
 
     def improved(values: tuple[Values, ...], moving: Sequence[int]) -> tuple[Values, ...]:
         def with_pair(pair: Values) -> tuple[Values, ...]:
-            return tuple(groups[i].allowed(*pair) if i in moving else old for i, old in enumerate(values))
+            return tuple(groups[i].nearest(*pair) if i in moving else old for i, old in enumerate(values))
 
         return with_pair(_descend(lambda pair: cost(with_pair(pair)), values[moving[0]], groups[moving[0]]))
 
@@ -54,11 +77,11 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
     return list(values)
 
 
-def _descend(cost: Callable[[Values], float], start: Values, group: Choices) -> Values:
+def _descend(cost: Callable[[Values], tuple[float, float]], start: Values, group: Choices) -> Values:
     def lowest(pair: Values, others: Iterable[Values]) -> Values:
         return min(
-            [pair, *(group.allowed(float(f"{w:.4g}"), theta) for w, theta in others)],
-            key=lambda pair: (group.strain(pair), cost(pair)),
+            [pair, *(group.nearest(float(f"{w:.4g}"), theta) for w, theta in others)],
+            key=lambda pair: (cost(pair)[0], group.strain(pair), cost(pair)[1]),
         )
 
     waits, scale = _waits(group)

@@ -7,7 +7,7 @@ from emulator.links import BurstyLink, Link
 from emulator.polls import Polling
 from emulator.timeline import Clock
 from emulator.traffic import Poisson, Traffic
-from firmware_sim.node import FIRMWARE_DEFAULT, Rules
+from firmware_sim.node import FIRMWARE_DEFAULT, Node, Rules
 from firmware_sim.wire import Params, PollReport, Push, Report
 
 _TRUE_CLOCK = Clock()
@@ -88,3 +88,5 @@ class NodeSpec:
     link_changes: tuple[tuple[float, BurstyLink], ...] = ()
     restarts: Traffic = NEVER
     losses: Losses = NO_LOSSES
+    firmware: type[Node] = Node
+    """Only a `Deployment` runs another than the reference."""

@@ -32,7 +32,9 @@ class Clock:
 
     origin: float = 0.0
     drift_ppm: float = 0.0
+    unit: float = 1.0
+    """What it reads for a second: 1,000 if it wrongly reports milliseconds."""
 
     def read(self, true_time: float) -> float:
         # Microseconds, as real firmware would give, and a third fewer bytes on the wire.
-        return round(self.origin + true_time * (1 + 1e-6 * self.drift_ppm), 6)
+        return round(self.unit * (self.origin + true_time * (1 + 1e-6 * self.drift_ppm)), 6)

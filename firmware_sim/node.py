@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 from firmware_sim.wire import ARRIVAL, CALL, DROP, EXPIRED, FULL, MOVED, POLL, TX, Event, Params
 
 DELIVERED = "delivered"
+# Unless loss has a price, tuning may lose only this share of the messages beyond what a node did before.
+MOST_ADDED_LOSS = 0.001
 FIRMWARE_DEFAULT = Params(version=0, w=0.0, theta=64)
 
 
@@ -84,11 +86,11 @@ class Node:
         self._board.record(Event(now, ARRIVAL))
         expires_at = min(expires_at, now + (self._rules.ttl or inf))
         message = Message(now, min(expires_at, moves_at), MOVED if moves_at < expires_at else EXPIRED)
-        if len(self.buffer) >= self.params.theta:
+        if self._is_full():
             self._drop(message, FULL, now)
             return
         if not self.buffer:
-            self._timer_end = now + self.params.w
+            self._timer_end = self._timer_from(now)
         self.buffer.append(message)
         self._next_leave = min(self._next_leave, message.leaves_at)
         self.advance(now)
@@ -108,6 +110,12 @@ class Node:
     def apply(self, params: Params) -> None:
         if params.version > self.params.version:
             self.params = params
+
+    def _is_full(self) -> bool:
+        return len(self.buffer) >= self.params.theta
+
+    def _timer_from(self, now: float) -> float:
+        return now + self.params.w
 
     def _end_timer(self, now: float) -> None:
         self._timer_end = inf

@@ -49,6 +49,11 @@ class Saved(Result):
     joules: float | None
 
 
+class Problem(Result):
+    code: str
+    text: str
+
+
 class Node(Result):
     id: str
     policy: str
@@ -83,6 +88,10 @@ class Node(Result):
     predicted: CostParts | None
     unbatched: CostParts | None
     saved: Saved
+    own_w: float
+    own_theta: int
+    failures: int
+    problems: list[Problem]
     last_report: float | None = None
     silent_seconds: float | None = None
 
@@ -167,7 +176,7 @@ class Expectation(Result):
     group: str
     key: str
     limit: float
-    value: float | None
+    value: int | float | None
     passed: bool
 
 

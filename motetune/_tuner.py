@@ -10,7 +10,6 @@ from controller.daemon.logs import NoticeLog
 from controller.engine.encodings import read_payload
 from controller.engine.engine import Engine
 from controller.engine.intake import ROUTINE, check_id
-from controller.engine.snapshot import describe
 from controller.errors import InputError
 from controller.settings.site import load_settings
 from firmware_sim import topics
@@ -45,7 +44,7 @@ class Tuner:
 
     def nodes(self) -> list[Node]:
         """What is known of each node, in the order of their ids."""
-        return [typed(describe(tracker), Node) for _, tracker in sorted(self._engine.nodes.items())]
+        return [typed(self._engine.describe(node), Node) for node in sorted(self._engine.nodes)]
 
 
 def _as_bytes(report: object) -> bytes:

@@ -2,7 +2,8 @@ import os
 
 import pytest
 
-from tests.programs import Daemon, Mosquitto
+from controller.engine.engine import Engine
+from tests.programs import ESTIMATOR_FAILED, Daemon, Mosquitto
 
 
 @pytest.hookimpl(wrapper=True)
@@ -12,6 +13,17 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"nothing may be skipped here: {report.longrepr[2]}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _estimators_may_not_fail(request, monkeypatch):
+    """The engine survives an error in one node's estimation. A test must not."""
+
+    def raise_it(_engine, _node, error):
+        raise error
+
+    if not request.node.get_closest_marker("estimator_fails"):
+        monkeypatch.setattr(Engine, "start_afresh", raise_it)
 
 
 @pytest.fixture
@@ -46,3 +58,4 @@ def start_daemon(tmp_path):
     yield start
     for daemon in daemons:
         daemon.kill()
+    assert not [daemon.log for daemon in daemons if ESTIMATOR_FAILED in daemon.log]

@@ -41,7 +41,7 @@ def node_spec(traffic=None, polling=None, w=0.0, theta=64, name="node", **fields
 
 
 def new_engine(notify=lambda _: None, **keys):
-    return Engine(lambda _: NodeSettings(**keys), notify)
+    return Engine(lambda _: NodeSettings.of(**keys), notify)
 
 
 def run(spec, gateway, messages, seed=0):
@@ -90,3 +90,7 @@ def record(spec, messages, seed=0):
     recorder = Recorder()
     run(spec, recorder, messages, seed)
     return recorder
+
+
+def codes(node):
+    return [problem["code"] for problem in node["problems"]]

@@ -26,6 +26,7 @@ from benchmarks.programs import (
 from firmware_sim.wire import encode
 
 ROOT = Path(__file__).parent.parent
+ESTIMATOR_FAILED = "Its estimator raised"
 
 
 def need(program):
@@ -42,6 +43,7 @@ def motetune(*arguments, **options):
     command = [MOTETUNE, *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
     assert "Traceback" not in result.stderr, result.stderr
+    assert ESTIMATOR_FAILED not in result.stderr + result.stdout, result.stderr
     return result
 
 

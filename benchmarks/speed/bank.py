@@ -13,14 +13,15 @@ from controller.estimation.shadows.scalar_bank import ScalarBank
 from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World
 from controller.settings.node import NodeSettings
+from firmware_sim.node import FIRMWARE_DEFAULT
 
-_SETTINGS = NodeSettings(per_poll=6, retries=2)
+_SETTINGS = NodeSettings.of(per_poll=6, retries=2, rejection_cost=20.0)
 _LINK = np.array([[0.32, 0.92], [0.32, 0.92]])
 _STRETCHES, _MESSAGES, _SECONDS = 300, 100, 100.0
 
 
 def measure() -> list[Figure]:
-    w, theta, _, _ = make_grid(_SETTINGS, 1.0, True, 0.0, 64)
+    w, theta, _, _ = make_grid(_SETTINGS, 1.0, True, FIRMWARE_DEFAULT, FIRMWARE_DEFAULT)
     shadows = len(w) * len(theta)
     rng = np.random.default_rng(1)
     worlds = [_world(stretch * _SECONDS, rng) for stretch in range(_STRETCHES)]

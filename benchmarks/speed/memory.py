@@ -13,9 +13,9 @@ _NODES, _REPORTS = 20, 300
 _CASES = (
     ("memoryless polls", "poisson", NodeSettings(), 64),
     ("periodic polls", "periodic", NodeSettings(), 64),
-    ("periodic polls and `per_poll`", "storm", NodeSettings(per_poll=6), 64),
-    ("periodic polls, `per_poll` and `airtime`", "storm", NodeSettings(per_poll=6, airtime=0.001), 64),
-    ("periodic polls and `ttl`", "periodic", NodeSettings(ttl=60), None),
+    ("periodic polls and `per_poll`", "storm", NodeSettings.of(per_poll=6), 64),
+    ("periodic polls, `per_poll` and `airtime`", "storm", NodeSettings.of(per_poll=6, airtime=0.001), 64),
+    ("periodic polls and `ttl`", "periodic", NodeSettings.of(ttl=60), None),
 )
 
 

@@ -116,7 +116,7 @@ class _Tap:
     def restart(self, node: str, engine: Engine) -> tuple[NodeRecord, bytes]:
         tracker = self._engine.nodes[node]
         versions, learned = tracker.versions, pack(learned_by(tracker))
-        engine.restore(node, versions.wanted, versions.held, versions.is_ours, unpack(learned))
+        engine.restore(node, versions.wanted, versions.held, None, versions.is_ours, unpack(learned))
         self._engine, self.reports, self.causes = engine, [], {}
         route = Route(MQTT, Form())
         return NodeRecord(node, route, versions.wanted, versions.held, versions.is_ours, None), learned

@@ -94,7 +94,7 @@ def trend_point(tracker: Tracker, now: float) -> tuple[float, ...]:
     estimator = tracker.estimator
     books, surface = estimator.books, estimator.surface
     cost = books.total_cost(tracker.settings) / books.offered if books.offered else nan
-    return now, *tracker.wanted, cost, surface.unbatched_cost if surface else nan
+    return now, *tracker.steering.wanted, cost, surface.cost_of(surface.unbatched) if surface else nan
 
 
 def _extend_trend(seen: NodeActivity, tracker: Tracker, now: float) -> None:

@@ -2,10 +2,12 @@
 
 import asyncio
 import time
+from pathlib import Path
 
 from controller.daemon.activity import Activity
 from controller.daemon.inbox import TURN_SECONDS, Inbox
 from controller.daemon.logs import NoticeLog, log
+from controller.daemon.storage import forget_requests
 from controller.daemon.storage.recorder import Recorder
 from controller.daemon.storage.state_file import START_AFRESH
 from controller.daemon.storage.state_writer import StateWriter
@@ -20,7 +22,7 @@ from controller.engine.saved_learning import learned_by, pack
 from controller.engine.site_totals import SiteTotals
 from controller.errors import InputError
 from controller.settings.site import SiteSettings
-from controller.text import counted
+from controller.text import counted, printable
 from firmware_sim.wire import Report, WireError
 
 _NODES_PER_WRITE = 90
@@ -75,7 +77,7 @@ class Dispatcher:
     def hear(self, heard: Heard) -> None:
         if isinstance(heard.message, Report):
             self._unsaved.add(heard.sender)
-            self.activity.hear_node(self.intake.engine.nodes[heard.sender])
+            self.intake.engine.guarded(heard.sender, self.activity.hear_node)
         else:
             self.activity.hear_receiver(heard.sender)
         if self._recorder:
@@ -99,26 +101,34 @@ class Dispatcher:
             self._forget_the_silent()
             await self._save()
 
+    async def take_requests(self, folder: Path) -> None:
+        while True:
+            for request, nodes in forget_requests.pending(folder):
+                for node in nodes & self.intake.engine.nodes.keys():
+                    self._forget(node, "on request")
+                if await asyncio.shield(self.writer.write()):
+                    forget_requests.close(request)
+            await asyncio.sleep(forget_requests.POLL_SECONDS)
+
     async def finish(self) -> bool:
         """Uses what still waits, and saves. False if that failed."""
         while self.inbox and self.ready.is_set():
             self._take(self.inbox.take())
-        engine = self.intake.engine
-        for node, tracker in engine.nodes.items() if self.ready.is_set() else ():
-            if tracker.use_what_waits(engine.receivers):
-                self._unsaved.add(node)
+        if self.ready.is_set():
+            self._unsaved.update(self.intake.engine.use_what_waits())
         return await self._save()
 
     def _take(self, message: Message) -> None:
         self.writer.send_when_safe(self.intake.take_message(*message))
 
     async def _save(self) -> bool:
-        nodes = self.intake.engine.nodes
+        engine = self.intake.engine
         for count, node in enumerate(list(self._unsaved), 1):
             self._unsaved.discard(node)
-            if tracker := nodes.get(node):
+            if node in engine.nodes:
                 heard_at, last_report = self.activity.nodes[node].heard_at, self.activity.last_report(node)
-                self.writer.keep_learned(node, Learned(heard_at, pack(learned_by(tracker)), last_report))
+                data = engine.guarded(node, lambda tracker: pack(learned_by(tracker)))
+                self.writer.keep_learned(node, Learned(heard_at, data, last_report))
             if count % _NODES_PER_WRITE == 0:
                 await asyncio.shield(self.writer.write())
             # Reports go first, but even under a flood the save gets on.
@@ -129,14 +139,18 @@ class Dispatcher:
         days = self.settings.limits.forget_after_days
         nodes, receivers = self.activity.take_silent(days * _DAY)
         for node in nodes:
-            log.info("%s: forgotten after %g days of silence", node, days)
-            self.of_forgotten.add_counts(self.intake.engine.nodes[node])
-            self.intake.forget(node)
-            self.writer.forget(node)
-            self._note(journal.Forgotten(node, is_receiver=False))
+            self._forget(node, f"after {days:g} days of silence")
         for receiver in receivers:
             self.intake.engine.forget_receiver(receiver)
             self._note(journal.Forgotten(receiver, is_receiver=True))
+
+    def _forget(self, node: str, why: str) -> None:
+        log.info("%s: forgotten %s", printable(node), why)
+        self.intake.engine.guarded(node, self.of_forgotten.add_counts)
+        self.intake.forget(node)
+        self.writer.forget(node)
+        self.activity.nodes.pop(node, None)
+        self._note(journal.Forgotten(node, is_receiver=False))
 
     def _restore(self, store: Store) -> None:
         for record, learned in store.read():

@@ -11,6 +11,7 @@ from typing import Any
 
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.logs import log
+from controller.daemon.storage.forget_requests import requests_folder
 from controller.daemon.storage.recorder import Recorder
 from controller.daemon.storage.state_file import state_path
 from controller.daemon.storage.store import Store
@@ -44,7 +45,7 @@ class Daemon:
         await asyncio.shield(self._failure)
 
     async def reload(self, settings: SiteSettings) -> None:
-        """On a InputError, nothing has changed."""
+        """On an InputError, nothing has changed."""
         old = self.dispatcher.settings
         if fixed := [key for key in _NEED_A_RESTART if getattr(old, key) != getattr(settings, key)]:
             log.warning("%s will change only at the next start", " and ".join(fixed))
@@ -116,6 +117,7 @@ async def running_daemon(
             _get_ready(dispatcher),
             dispatcher.work(),
             dispatcher.keep_house(),
+            dispatcher.take_requests(requests_folder(store.path)),
             dispatcher.writer.run(),
             *([recorder.run()] if recorder else []),
         ]

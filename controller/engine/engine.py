@@ -1,11 +1,15 @@
 """Reports in, pushes out, for a whole site. The daemon, `replay` and the emulator all use this."""
 
+import traceback
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 from controller.engine.notices import Notify
 from controller.engine.packed_report import packed
 from controller.engine.saved_learning import learned_by, teach
+from controller.engine.snapshot import Json, describe
 from controller.engine.tracker import Tracker
 from controller.estimation.persistence import Memory
 from controller.estimation.polls.receiver_log import ReceiverLog
@@ -15,6 +19,7 @@ from firmware_sim.wire import Params, PollReport, Push, Report, WireError
 MOST_EVENTS = 50_000
 
 SettingsFor = Callable[[str], NodeSettings]
+Result = TypeVar("Result")
 
 
 class Engine:
@@ -35,7 +40,12 @@ class Engine:
             raise WireError("too_large", f"{len(report.events):,} events; the limit is {MOST_EVENTS:,}")
         entry = packed(report)
         tracker = self.nodes.get(node) or self._admit(node, report.params)
-        pushes = tracker.take_report(entry, self.receivers)
+        try:
+            pushes = tracker.take_report(entry, self.receivers)
+        except WireError:
+            raise
+        except Exception as error:
+            return self.start_afresh(node, error)
         if receiver := tracker.estimator.awaited_receiver:
             self._waiting[receiver][node] = None
         return pushes
@@ -49,19 +59,62 @@ class Engine:
         pushes: list[Push] = []
         for node in self._waiting.pop(receiver, {}):
             if tracker := self.nodes.get(node):
-                pushes += tracker.catch_up(self.receivers)
+                pushes += self.guarded(node, lambda tracker: tracker.catch_up(self.receivers))
                 if awaited := tracker.estimator.awaited_receiver:
                     self._waiting[awaited][node] = None
         return pushes
 
     def restore(
-        self, node: str, wanted: Params, held: Params, is_ours: bool, memory: Memory | None
+        self,
+        node: str,
+        wanted: Params,
+        held: Params,
+        own: Params | None,
+        is_ours: bool,
+        memory: Memory | None,
     ) -> list[Push]:
         """Pushes only if the present settings do not allow the values."""
-        tracker = self.nodes[node] = Tracker(node, self._settings_for(node), held, self._notify)
-        if memory:
-            teach(tracker, memory)
-        return tracker.resume(wanted, is_ours)
+        settings = self._settings_for(node)
+        # Older state does not say. If the node has been tuned since, no batching is the safest guess.
+        own = own or (Params(1, 0.0, settings.theta_max) if is_ours and held.version else held)
+        tracker = self.nodes[node] = Tracker(node, settings, held, own, self._notify)
+        try:
+            if memory:
+                teach(tracker, memory)
+            return tracker.resume(wanted, is_ours)
+        except Exception as error:
+            tracker.versions.resume(wanted, is_ours)
+            return self.start_afresh(node, error)
+
+    def describe(self, node: str, with_surface: bool = False) -> Json:
+        return self.guarded(node, lambda tracker: describe(tracker, with_surface))
+
+    def use_what_waits(self) -> list[str]:
+        """At the end of the input. Gives the nodes that had anything waiting."""
+        use = partial(Tracker.use_what_waits, receivers=self.receivers)
+        return [node for node in self.nodes if self.guarded(node, use)]
+
+    def guarded(self, node: str, job: Callable[[Tracker], Result]) -> Result:
+        """If `job` fails on this node, it is done on a fresh one. Any push then waits for the next report."""
+        try:
+            return job(self.nodes[node])
+        except Exception as error:
+            self.start_afresh(node, error)
+            return job(self.nodes[node])
+
+    def start_afresh(self, node: str, error: Exception) -> list[Push]:
+        """An error in one node's estimation must not reach the others. The node gets its own values back."""
+        old = self.nodes[node]
+        new = self.nodes[node] = Tracker(
+            node, old.settings, old.versions.held, old.estimator.own, self._notify
+        )
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{place.filename.rpartition('/')[2]}, line {place.lineno}"
+        new.problems.note_failure(f"{type(error).__name__} ({str(error)[:100]}) in {where}", old.problems)
+        new.steering.versions, new.steering.changes = old.versions, old.steering.changes
+        if old.versions.is_ours:
+            new.steering.give_back("its estimator failed")
+        return new.catch_up({})
 
     def change_settings(self, settings_for: SettingsFor) -> list[Push]:
         """If `settings_for` raises for any node, nothing changes."""
@@ -69,9 +122,11 @@ class Engine:
         self._settings_for = settings_for
         pushes: list[Push] = []
         for old in changed:
-            old.use_what_waits(self.receivers)
-            versions = old.versions
-            pushes += self.restore(old.id, versions.wanted, versions.held, versions.is_ours, learned_by(old))
+            self.guarded(old.id, lambda tracker: tracker.use_what_waits(self.receivers))
+            versions, memory = self.nodes[old.id].versions, self.guarded(old.id, learned_by)
+            pushes += self.restore(
+                old.id, versions.wanted, versions.held, old.estimator.own, versions.is_ours, memory
+            )
         return pushes
 
     def forget_receiver(self, receiver: str) -> None:
@@ -83,5 +138,5 @@ class Engine:
             raise WireError(
                 "too_many", f"there are already {self.most_nodes:,} nodes; raise nodes under [limits]"
             )
-        tracker = self.nodes[node] = Tracker(node, self._settings_for(node), held, self._notify)
+        tracker = self.nodes[node] = Tracker(node, self._settings_for(node), held, held, self._notify)
         return tracker

@@ -79,7 +79,9 @@ class Intake:
     def restore(self, record: NodeRecord, learned: bytes | None) -> list[Answer]:
         self.records[record.node] = record
         memory = unpack(learned) if learned else None
-        pushes = self.engine.restore(record.node, record.wanted, record.held, record.is_ours, memory)
+        pushes = self.engine.restore(
+            record.node, record.wanted, record.held, record.own, record.is_ours, memory
+        )
         return self._answers(pushes)
 
     def change_settings(self, settings_for: SettingsFor) -> list[Answer]:
@@ -129,11 +131,12 @@ class Intake:
     def _note_record(self, node: str, route: Route) -> NodeRecord:
         tracker, old = self.engine.nodes[node], self.records.get(node)
         versions = tracker.versions
-        if old and old.wanted == versions.wanted and old.held == versions.held and old.route == route:
+        now = versions.wanted, versions.held, versions.is_ours, route
+        if old and (old.wanted, old.held, old.is_ours, old.route) == now:
             return old
-        reason = tracker.advice.reason if tracker.advice else None
+        reason = tracker.steering.advice.reason if tracker.steering.advice else None
         new = self.records[node] = NodeRecord(
-            node, route, versions.wanted, versions.held, versions.is_ours, reason
+            node, route, versions.wanted, versions.held, versions.is_ours, reason, tracker.estimator.own
         )
         if self._observer:
             self._observer.note_record(

@@ -19,3 +19,5 @@ class NodeRecord(Struct, frozen=True):
     is_ours: bool
     """Whether the daemon chose the wanted values, rather than found them on the node."""
     reason: str | None
+    own: Params | None = None
+    """What the node holds when left alone. Older state and logs lack it."""

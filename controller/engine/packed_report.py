@@ -26,4 +26,6 @@ class PackedReport(Struct, gc=False, eq=False):
 def packed(report: Report) -> PackedReport:
     rows = events.event_rows(report.events)
     mark = zlib.crc32(rows.data, report.params.version) % 0xFFFF + 1
-    return PackedReport(report.boot, report.seq, report.params, report.receiver, rows, mark)
+    # The state file holds 64 bits. Only a change of boot matters, so a longer one may be folded.
+    boot = report.boot if -(2**63) <= report.boot < 2**64 else report.boot % (2**64 - 59)
+    return PackedReport(boot, report.seq, report.params, report.receiver, rows, mark)

@@ -11,7 +11,7 @@ from controller.policies.protocol import Advice
 from controller.settings.node import NodeSettings
 
 # Changing these leaves what the shadows have cost as true as it was.
-_HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss"}
+_HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss", "given"}
 
 
 def learned_by(tracker: Tracker) -> Memory:
@@ -21,8 +21,9 @@ def learned_by(tracker: Tracker) -> Memory:
         "tracker": remember(tracker),
         "estimator": remember(estimator),
         "ledger": estimator.ledger.remember(),
-        "policy": {type(tracker.policy).__name__: remember(tracker.policy)},
-        "advice": tracker.advice,
+        "policy": {type(tracker.steering.policy).__name__: remember(tracker.steering.policy)},
+        "step_back": remember(tracker.steering.step_back),
+        "advice": tracker.steering.advice,
         "costs": surface
         and {
             "grid": list(map(plain, surface.grid)),
@@ -40,17 +41,20 @@ def teach(tracker: Tracker, memory: Memory) -> None:
     recall(estimator, memory["estimator"])
     tracker.sequence.forget_waiting()
     estimator.ledger.recall(memory["ledger"])
-    tracker.advice = memory["advice"] and Advice(*memory["advice"])
+    tracker.steering.advice = memory["advice"] and Advice(*memory["advice"])
     now = _model_of(tracker.settings)
     if any(now.get(key, value) != value for key, value in memory["settings"].items()):
         estimator.recent.forget_slope()
-    elif costs := memory["costs"]:
+        tracker.problems.forget_costs()
+        return
+    recall(tracker.steering.step_back, memory.get("step_back", {}))
+    if costs := memory["costs"]:
         recall(
             estimator.start_surface(Grid(*map(revived, costs["grid"])), costs["lists_messages"]),
             costs["surface"],
         )
         recall(estimator.agreement, costs["agreement"])
-        recall(tracker.policy, memory["policy"].get(type(tracker.policy).__name__, {}))
+        recall(tracker.steering.policy, memory["policy"].get(type(tracker.steering.policy).__name__, {}))
 
 
 def pack(memory: Memory) -> bytes:
@@ -66,7 +70,7 @@ def unpack(data: bytes) -> Memory:
 
 
 def _model_of(settings: NodeSettings) -> Memory:
-    keys: Memory = msgspec.to_builtins(settings)
+    keys: Memory = msgspec.to_builtins(settings) | {"guards_loss": settings.guards_loss}
     return {
         key: value for key, value in keys.items() if key not in _HARMLESS and not key.startswith("gradient")
     }

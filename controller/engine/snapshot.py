@@ -6,15 +6,16 @@ from typing import Any
 from controller.engine.tracker import Tracker
 from controller.estimation.shadows.surface import Split, Surface
 from controller.estimation.slopes.sample import ipa_total
-from controller.policies.limits import within_bounds
+from controller.policies.bounds import Bounds
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
+from firmware_sim.wire import Params
 
 Json = dict[str, Any]
 
 
 def describe(tracker: Tracker, with_surface: bool = False) -> Json:
-    w, theta = tracker.wanted
+    w, theta = tracker.steering.wanted
     held, estimator = tracker.versions.held, tracker.estimator
     node = {
         "id": tracker.id,
@@ -27,17 +28,34 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         "applied_theta": held.theta,
         "arrivals": tracker.arrivals,
         "reports_missing": tracker.sequence.missing,
-        "changes": tracker.changes,
-        "reason": tracker.advice.reason if tracker.advice else None,
-        "settled": tracker.policy.settled,
-        "model_disagrees": estimator.agreement.disagrees,
-        "limits_unmet": tracker.policy.limits_unmet,
+        "changes": tracker.steering.changes,
+        "reason": tracker.steering.advice.reason if tracker.steering.advice else None,
+        "settled": is_settled(tracker),
+        "model_disagrees": disagrees(tracker),
+        "limits_unmet": tracker.steering.policy.limits_unmet,
         "phantoms_cut": estimator.phantoms_cut,
         **_measured(tracker),
         **_predicted(tracker, estimator.surface),
         "saved": _saved(tracker),
+        "own_w": estimator.own.w,
+        "own_theta": estimator.own.theta,
+        "failures": tracker.problems.failures,
+        "problems": tracker.problems.listed(),
     }
-    return node | {"surface": _surface(estimator.surface, tracker.settings)} if with_surface else node
+    return (
+        node | {"surface": _surface(estimator.surface, tracker.settings, estimator.own)}
+        if with_surface
+        else node
+    )
+
+
+def disagrees(tracker: Tracker) -> bool:
+    return "model_disagrees" in tracker.problems or "clock_unit" in tracker.problems
+
+
+def is_settled(tracker: Tracker) -> bool:
+    steering = tracker.steering
+    return steering.policy.settled and not (steering.trial or steering.step_back.code)
 
 
 def _measured(tracker: Tracker) -> Json:
@@ -64,16 +82,17 @@ def _measured(tracker: Tracker) -> Json:
 
 
 def _predicted(tracker: Tracker, surface: Surface | None) -> Json:
-    if surface is None or not surface.messages:
+    if surface is None or not surface.messages or "clock_unit" in tracker.problems:
         return dict.fromkeys(("cost_unbatched", "cost_best", "predicted", "unbatched"))
     grid, split = surface.grid, surface.split
     costs = split.costs(tracker.settings)
-    allowed = within_bounds(grid, tracker.settings, tracker.versions.largest_theta)
+    (least_w, least_theta), (most_w, most_theta) = (tracker.settings.allowed(end, end) for end in (0, 2**62))
+    allowed = Bounds(least_w, most_w, least_theta, most_theta, least_w).shadows(grid)
     return {
-        "cost_unbatched": _number(costs[grid.unbatched]),
+        "cost_unbatched": _number(costs[surface.unbatched]),
         "cost_best": _number(costs[allowed].min(initial=float("inf"))),
-        "predicted": _parts(costs, split, grid.nearest(*tracker.wanted)),
-        "unbatched": _parts(costs, split, grid.unbatched),
+        "predicted": _parts(costs, split, grid.nearest(*tracker.steering.wanted)),
+        "unbatched": _parts(costs, split, surface.unbatched),
     }
 
 
@@ -90,13 +109,14 @@ def _saved(tracker: Tracker) -> Json:
     return {key: _number(value) for key, value in saved.items()}
 
 
-def _surface(surface: Surface | None, settings: NodeSettings) -> Json | None:
+def _surface(surface: Surface | None, settings: NodeSettings, own: Params) -> Json | None:
     if surface is None or not surface.messages:
         return None
     grid = surface.grid
-    rows = surface.split.costs(settings).reshape(len(grid.theta), len(grid.w)).tolist()
+    shown = grid.w <= max(settings.w_max, own.w)
+    rows = surface.split.costs(settings).reshape(len(grid.theta), len(grid.w))[:, shown].tolist()
     costs = [[_number(cost) for cost in row] for row in rows]
-    return {"w": grid.w.tolist(), "theta": grid.theta.astype(int).tolist(), "cost": costs}
+    return {"w": grid.w[shown].tolist(), "theta": grid.theta.astype(int).tolist(), "cost": costs}
 
 
 def _number(value: float | None) -> float | None:

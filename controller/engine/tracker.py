@@ -1,70 +1,95 @@
-"""One node: its reports go to the estimator, and its policy's advice becomes pushes."""
+"""One node: its reports go to the estimator, and what is estimated steers its values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
+from controller.engine.identity import Identity
 from controller.engine.notices import Notice, Notify
 from controller.engine.packed_report import PackedReport
+from controller.engine.problems import Problems
 from controller.engine.report_order import ReportOrder, Verdict
+from controller.engine.steering import Steering
 from controller.engine.versions import Versions
 from controller.estimation.estimator import Estimator
 from controller.estimation.polls.receiver_log import ReceiverLog
-from controller.estimation.slopes.sample import Sample
-from controller.policies.auto import AutoPolicy
-from controller.policies.gradient import GradientPolicy
-from controller.policies.protocol import Advice, Policy
+from controller.estimation.savings import Savings
+from controller.policies.protocol import Advice
 from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, Push, WireError
 
-_POLICIES: dict[str, Callable[[Estimator], Policy]] = {
-    "auto": AutoPolicy,
-    "observe": AutoPolicy,
-    "gradient": GradientPolicy,
-}
-
 
 class Tracker:
-    REMEMBERED = ("sequence", "changes")
+    REMEMBERED = ("sequence", "identity", "problems", "steering")
 
-    def __init__(self, node: str, settings: NodeSettings, held: Params, notify: Notify) -> None:
+    def __init__(self, node: str, settings: NodeSettings, held: Params, own: Params, notify: Notify) -> None:
         self.id = node
         self.settings = settings
-        self.estimator = Estimator(settings)
-        self.policy: Policy = _POLICIES[settings.policy](self.estimator)
+        self.estimator = Estimator(settings, own)
+        self.steering = Steering(self.estimator, held, self._announce_change)
         self.sequence = ReportOrder()
-        self.versions = Versions(held)
-        self.advice: Advice | None = None
-        """The last change."""
-        self.changes = 0
+        self.identity = Identity()
+        self.problems = Problems(self.estimator, self.steering, self.identity, self._announce_problem)
         self._notify = notify
-        self._disagreed = False
 
     @property
-    def wanted(self) -> tuple[float, int]:
-        if self.settings.only_observes and self.advice:
-            return self.advice.w, self.advice.theta
-        return self.versions.wanted.w, self.versions.wanted.theta
+    def versions(self) -> Versions:
+        return self.steering.versions
 
     @property
     def arrivals(self) -> int:
         return self.estimator.ledger.arrivals + self.sequence.other_arrivals
 
+    def migrate(self, memory: Mapping[str, int]) -> None:
+        self.steering.changes = memory.get("changes", self.steering.changes)
+
     def take_report(self, entry: PackedReport, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
-        verdict = self.sequence.take(entry)
-        if verdict is not Verdict.NEWEST or not self.versions.is_at_rest(entry.params):
-            self._hear(entry, verdict)
+        verdict, steering, identity = self.sequence.take(entry), self.steering, self.identity
+        if verdict is Verdict.DUPLICATE:
+            raise WireError("duplicate", f"report {entry.seq} has already been taken")
+        was_lost = identity.is_shared or identity.restarts_often
+        identity.note(entry, verdict)
+        is_lost = identity.is_shared or identity.restarts_often
+        if verdict is Verdict.LATE:
+            self.problems.update()
+            raise WireError(
+                "late", f"report {entry.seq} came too late for its place; only its arrivals count"
+            )
+        has_news = verdict is not Verdict.NEWEST or not steering.versions.is_at_rest(entry.params)
+        if has_news and verdict is not Verdict.OLDER:
+            # One that restarts all the time needs a push each time only if its own values will not do.
+            is_futile = identity.is_shared or (
+                is_lost and steering.wanted == (entry.params.w, entry.params.theta)
+            )
+            self._hear(entry.params, restarted=verdict is Verdict.RESTARTED and not is_futile)
         self._follow_due()
+        conduct = self.estimator.ledger.conduct
+        if (
+            has_news
+            or conduct.has_news
+            or steering.trial
+            or is_lost
+            or was_lost
+            or self.problems.counts_reports
+        ):
+            conduct.has_news = False
+            steering.review(is_lost)
+            self.problems.update(reports=1)
         return self.catch_up(receivers)
 
     def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
         while sample := self.estimator.next_sample(receivers):
-            self._act_on(sample)
-        params = self.versions.take_push()
+            if not (self.identity.is_shared or self.identity.restarts_often):
+                self.steering.act_on(sample)
+            if self.steering.step_back.code == "clock_unit":
+                self.estimator.savings = Savings()
+            self.problems.update_costs()
+        params = self.steering.versions.take_push()
         return [Push(self.id, params)] if params else []
 
     def resume(self, wanted: Params, is_ours: bool) -> list[Push]:
         if not self.settings.only_observes:
             self.versions.resume(wanted, is_ours)
-        self._keep_in_bounds()
+        self.steering.review(self.identity.is_shared or self.identity.restarts_often)
+        self.problems.update()
         return self.catch_up({})
 
     def use_what_waits(self, receivers: Mapping[str, ReceiverLog]) -> bool:
@@ -76,18 +101,18 @@ class Tracker:
             pass
         return any_waited
 
-    def _hear(self, entry: PackedReport, verdict: Verdict) -> None:
-        if verdict is Verdict.DUPLICATE:
-            raise WireError("duplicate", f"report {entry.seq} has already been taken")
-        if verdict is Verdict.LATE:
-            raise WireError(
-                "late", f"report {entry.seq} came too late for its place; only its arrivals count"
-            )
-        if verdict is not Verdict.OLDER:
-            if self.settings.only_observes:
-                self.versions = Versions(entry.params)
-            self.versions.hear(entry.params, restarted=verdict is Verdict.RESTARTED)
-            self._keep_in_bounds()
+    def _hear(self, held: Params, restarted: bool) -> None:
+        steering, own = self.steering, self.estimator.own
+        if held.version == 0 and held != own and not self.identity.is_shared:
+            self.estimator.change_own(held)
+            steering.step_back.note_restart()
+        if self.settings.only_observes:
+            steering.versions = Versions(held)
+        steering.versions.hear(held, restarted)
+        if restarted:
+            steering.step_back.note_restart()
+        if steering.trial and not steering.versions.acknowledged:
+            steering.trial.note_unanswered(1, 0)
 
     def _follow_due(self) -> None:
         for entry, follows_on in self.sequence.due:
@@ -96,43 +121,13 @@ class Tracker:
             self.estimator.follow(entry.rows, entry.params, entry.receiver)
         self.sequence.due.clear()
 
-    def _keep_in_bounds(self) -> None:
-        self._follow(Advice(*self.wanted, "to keep within the bounds and pins of the settings"))
-
-    def _act_on(self, sample: Sample) -> None:
-        self._announce_agreement()
-        largest_theta = min(self.versions.largest_theta, self.settings.theta_max)
-        was_unmet = self.policy.limits_unmet
-        if advice := self.policy.advise(sample, *self.wanted, largest_theta):
-            self._follow(advice)
-        if self.policy.limits_unmet and not was_unmet:
-            text = "no values meet max_delay and max_loss on this traffic; it keeps to the nearest"
-            self._notify(Notice(self.id, "limits", text, is_warning=True))
-
-    def _follow(self, advice: Advice) -> None:
-        """Every value that a node is sent passes here."""
-        w, theta = self.settings.allowed(advice.w, advice.theta)
-        theta = min(theta, self.versions.largest_theta)
-        if (w, theta) == self.wanted:
-            return
-        self.advice = Advice(w, theta, advice.reason)
-        self.changes += 1
-        observing = self.settings.only_observes
-        if not observing:
-            self.versions.want(w, theta)
-        text = f"{'would set' if observing else 'set'} W = {w:g} s, θ = {theta} ({advice.reason})"
-        self._notify(Notice(self.id, "change", text))
-
-    def _announce_agreement(self) -> None:
-        agreement = self.estimator.agreement
-        if agreement.disagrees == self._disagreed:
-            return
-        self._disagreed = agreement.disagrees
-        text = (
-            f"the model disagrees: the node's cost is {agreement.excess:+.0%} from its shadow's"
-            f"{', so its values are held' if self.settings.policy == 'auto' else ''}. "
-            "Check that per_poll, retries, airtime and ttl in the settings match the firmware."
-            if agreement.disagrees
-            else "the model agrees with the node again"
+    def _announce_change(self, advice: Advice) -> None:
+        verb = "would set" if self.settings.only_observes else "set"
+        self._notify(
+            Notice(self.id, "change", f"{verb} W = {advice.w:g} s, θ = {advice.theta} ({advice.reason})")
         )
-        self._notify(Notice(self.id, "agreement", text, is_warning=agreement.disagrees))
+
+    def _announce_problem(self, code: str, text: str | None) -> None:
+        self._notify(
+            Notice(self.id, code, f"{code}: {text or 'this has ended'}", is_warning=text is not None)
+        )

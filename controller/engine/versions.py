@@ -10,10 +10,15 @@ _COARSEST_TICK = 1 / 64
 
 
 class Versions:
+    REMEMBERED = ("unapplied_reports", "can_hold", "is_as_sent")
+
     def __init__(self, held: Params) -> None:
         self.wanted = self.held = held
-        self.largest_theta = MAX_THETA
-        """Less, once the node has shown that its buffer is smaller than a θ that it was sent."""
+        self.can_hold = 1, MAX_THETA
+        """The range of θ. It narrows when the node keeps another than it was sent."""
+        self.is_as_sent = True
+        """False once it has taken our version with a W of its own."""
+        self.unapplied_reports = 0
         self.is_ours = False
         """Whether the daemon chose the wanted values, rather than found them on the node."""
         self._reissued = False
@@ -35,10 +40,15 @@ class Versions:
     def resume(self, wanted: Params, is_ours: bool) -> None:
         self.wanted, self.is_ours, self._reports_to_wait = wanted, is_ours, 1
 
+    def let_go(self) -> None:
+        """Whatever the node holds from now on is its own affair."""
+        self.wanted, self.is_ours, self._unsent = self.held, False, False
+
     def hear(self, held: Params, restarted: bool) -> None:
         self.held = held
         if restarted:
-            self.largest_theta = MAX_THETA
+            self.can_hold = 1, MAX_THETA
+        self.unapplied_reports = 0 if self.acknowledged else self.unapplied_reports + 1
         if not self.acknowledged:
             self._reports_to_wait = 0 if restarted else self._reports_to_wait - 1
         elif held != self.wanted:
@@ -55,17 +65,18 @@ class Versions:
     def _reconcile(self, held: Params) -> None:
         wanted = self.wanted
         # Firmware may round W to its ticks.
-        same = held.theta == wanted.theta and isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=_COARSEST_TICK)
+        same_w = isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=_COARSEST_TICK)
         if not self.is_ours:
             self.wanted = held
-        elif same:
-            self.wanted = Params(held.version, wanted.w, wanted.theta)
-        elif held.version > wanted.version or not self._reissued:
+        elif same_w and held.theta == wanted.theta:
+            self.wanted, self.is_as_sent = Params(held.version, wanted.w, wanted.theta), True
+        elif (held.version > wanted.version or not self._reissued) and held.version < COUNTER_WRAP - 1:
             # That version was someone else's, such as an earlier daemon's that the broker retained.
             self.want(wanted.w, wanted.theta)
             self._reissued = True
         else:
             # It has twice taken our version with other values: these are the nearest that it can hold.
-            if held.theta < wanted.theta:
-                self.largest_theta = held.theta
+            if held.theta != wanted.theta:
+                self.can_hold = (1, held.theta) if held.theta < wanted.theta else (held.theta, MAX_THETA)
+            self.is_as_sent = same_w
             self.wanted = Params(wanted.version, wanted.w, held.theta)

@@ -34,8 +34,10 @@ _MOST_PATIENCE = 32
 class Estimator:
     REMEMBERED = ("polls", "link", "recent", "savings", "phantoms_cut", "stretches", "_patience")
 
-    def __init__(self, settings: NodeSettings) -> None:
+    def __init__(self, settings: NodeSettings, own: Params) -> None:
         self.settings = settings
+        self.own = own
+        """The values that the node has when it is left alone."""
         self.ledger = Ledger(settings)
         self.polls = PollSource(settings.poll_period)
         self.link = LinkFit()
@@ -67,6 +69,12 @@ class Estimator:
         return self.link.summary(
             sum((each.link_counts for each in self._waiting), self.ledger.open_link_counts)
         )
+
+    def change_own(self, own: Params) -> None:
+        grid = self.surface and self.surface.grid
+        if grid and grid.values(grid.nearest(own.w, own.theta)) != (own.w, own.theta):
+            self.surface = None
+        self.own = own
 
     def follow(self, rows: Floats, held: Params, receiver: str | None) -> None:
         self._waiting += self.ledger.follow(rows, held, receiver)
@@ -105,7 +113,9 @@ class Estimator:
         polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
         if polls is not world.polls:
             world, sample = world._replace(polls=polls), sample._replace(lasting=False)
-        surface.run(world, fit)
+        own = surface.grid.nearest(self.own.w, self.own.theta)
+        sample = sample._replace(own_cost=surface.run(world, fit, own))
+        self.ledger.conduct.scale_slack(surface.cost_of(own))
         if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
             self.recent.forget()
         self.recent.add(books, sample.slope_w, sample.messages)
@@ -114,7 +124,7 @@ class Estimator:
         self.phantoms_cut += sample.phantoms_cut
         if steady:
             exact = not surface.lists_messages and self.link.is_perfect
-            self.agreement.add(books.total_cost(self.settings), sample.twin_cost, sample.messages, exact)
+            self.agreement.add(sample.real_cost, sample.twin_cost, sample.messages, exact)
         if stretch.spliced:
             self._align_twin(stretch.backlog)
         else:
@@ -142,7 +152,7 @@ class Estimator:
         surface, fit = self.surface, self.polls.fit
         if surface and leaving <= surface.lists_messages and not self._has_outgrown(surface):
             return surface
-        grid = make_grid(self.settings, fit.interval, bool(fit.period), held.w, held.theta)
+        grid = make_grid(self.settings, fit.interval, bool(fit.period), held, self.own)
         return self.start_surface(grid, leaving or bool(surface and surface.lists_messages))
 
     def _has_outgrown(self, surface: Surface) -> bool:
@@ -163,4 +173,4 @@ class Estimator:
         """How many of its messages a shadow must list; 0 if counting them will do."""
         settings = self.settings
         needed = leaving or settings.ttl or settings.max_delay
-        return min(settings.theta_max + 1, MAX_TRACKED_THETA) if needed else 0
+        return min(max(settings.theta_max, self.own.theta) + 1, MAX_TRACKED_THETA) if needed else 0

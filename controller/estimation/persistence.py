@@ -31,10 +31,12 @@ def plain(value: Any) -> Any:
         return remember(value)
     if isinstance(value, np.ndarray):
         return {"type": value.dtype.str, "shape": value.shape, "bytes": value.tobytes()}
+    if isinstance(value, dict):
+        return dict(value)
     return value.item() if isinstance(value, np.generic) else value
 
 
 def revived(value: Any) -> Any:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and "bytes" in value:
         return np.frombuffer(value["bytes"], value["type"]).reshape(value["shape"]).copy()
     return value

@@ -10,6 +10,8 @@ from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.surface import Comparison, Surface
 from controller.estimation.slopes.sample import Sample
 from controller.policies import limits
+from controller.policies.bounds import Bounds
+from controller.policies.loss_guard import safe_shadows
 from controller.policies.protocol import Advice, holds
 from controller.policies.refine import Refiner
 from firmware_sim.compiled.arrays import Flags
@@ -48,7 +50,7 @@ class AutoPolicy:
     def settled(self) -> bool:
         return self._messages_since_move >= _SETTLED_MESSAGES and not self._estimator.agreement.disagrees
 
-    def advise(self, sample: Sample, w: float, theta: int, largest_theta: int) -> Advice | None:
+    def advise(self, sample: Sample, w: float, theta: int, bounds: Bounds) -> Advice | None:
         surface = self._estimator.surface
         assert surface is not None
         self._stand_at(surface.grid, w, theta)
@@ -57,7 +59,7 @@ class AutoPolicy:
             self._refiner.add(sample)
         if surface.history.rows < _LEAST_ROWS or self._estimator.agreement.in_doubt:
             return None
-        advice = self._choose(surface, sample, w, theta, largest_theta)
+        advice = self._choose(surface, sample, w, theta, bounds)
         if advice:
             self._values, self._refiner, self._messages_since_move = (advice.w, advice.theta), Refiner(), 0
         return advice
@@ -67,10 +69,16 @@ class AutoPolicy:
             self._grid, self._values, self._shadow = grid, (w, theta), grid.nearest(w, theta)
             self._refiner = Refiner()
 
-    def _choose(self, surface: Surface, sample: Sample, w: float, theta: int, largest: int) -> Advice | None:
+    def _choose(
+        self, surface: Surface, sample: Sample, w: float, theta: int, bounds: Bounds
+    ) -> Advice | None:
         settings, grid = self._estimator.settings, surface.grid
         comparison = surface.compare(self._shadow, self._estimator.polls.fit)
-        allowed = limits.within_bounds(grid, settings, largest)
+        allowed = bounds.shadows(grid)
+        if settings.guards_loss:
+            allowed, may_stay = safe_shadows(surface, self._estimator.own, allowed)
+            if not may_stay[self._shadow]:
+                return self._move(grid, comparison, allowed, "to lose no more than with its own values")
         if settings.max_delay is not None or settings.max_loss is not None:
             strain = np.where(allowed, limits.strain(surface, settings, _CHOOSING_MARGIN), np.inf)
             hopes = limits.strain(surface, settings, -_CHOOSING_MARGIN * (not self.limits_unmet))

@@ -6,6 +6,8 @@ from typing import ClassVar
 from controller.estimation.estimator import Estimator
 from controller.estimation.shadows.grid import rounded
 from controller.estimation.slopes.sample import Sample
+from controller.policies.bounds import Bounds
+from controller.policies.loss_guard import safe_shadows
 from controller.policies.protocol import Advice
 
 # Settled once a step has shrunk to this share of the first.
@@ -36,7 +38,7 @@ class GradientPolicy:
     def settled(self) -> bool:
         return bool(max(self._steps, 1) ** -self._estimator.settings.gradient_decay < _SETTLED_SHARE)
 
-    def advise(self, sample: Sample, w: float, theta: int, largest_theta: int) -> Advice | None:
+    def advise(self, sample: Sample, w: float, theta: int, bounds: Bounds) -> Advice | None:
         """Until the node takes a step, its window grows and the same step is worked out again."""
         length = self._estimator.settings.gradient_window
         if sample.held.version != self._version:
@@ -51,20 +53,33 @@ class GradientPolicy:
         if window.messages < window.due:
             return None
         window.due = window.messages + length
-        return self._step(sample, largest_theta)
+        return self._step(sample, bounds)
 
-    def _step(self, sample: Sample, largest_theta: int) -> Advice:
+    def _step(self, sample: Sample, bounds: Bounds) -> Advice:
         settings, interval = self._estimator.settings, self._estimator.polls.fit.interval
         gain = self._steps**-settings.gradient_decay
         window = self._window
         slope_w, slope_theta = window.slope_w / window.messages, window.slope_theta / window.messages
         w = sample.held.w - settings.gradient_step * gain * interval * slope_w
         fall = settings.gradient_theta_step * slope_theta / interval if window.overflows else 1.0
-        real_theta = min(max(sample.held.theta + self._theta_fraction - fall, 1.0), largest_theta)
+        real_theta = min(
+            max(sample.held.theta + self._theta_fraction - fall, bounds.least_theta), bounds.most_theta
+        )
         self._next_fraction = real_theta - round(real_theta)
         reason = f"step {self._steps}: the slope is {slope_w:+.3g} in W and {slope_theta:+.3g} in θ"
-        w, theta = settings.allowed(rounded(w), round(real_theta))
+        w, theta = bounds.clamp(rounded(w), round(real_theta))
+        if settings.guards_loss:
+            w, theta = self._nearest_safe(w, theta, bounds)
         if (w, theta) == (sample.held.w, sample.held.theta):
             # No push will end this window.
             self._version = None
         return Advice(w, theta, reason)
+
+    def _nearest_safe(self, w: float, theta: int, bounds: Bounds) -> tuple[float, int]:
+        """Loss grows with W and falls with θ, so values are safe if a shadow with more W and less θ is."""
+        surface = self._estimator.surface
+        assert surface is not None
+        choices, _ = safe_shadows(surface, self._estimator.own, bounds.shadows(surface.grid))
+        safe = [surface.grid.values(int(shadow)) for shadow in choices.nonzero()[0]]
+        w = min(w, max(safe)[0])
+        return w, max(theta, min(least for longest, least in safe if longest >= w))

@@ -1,22 +1,16 @@
-"""Which shadows a node may follow: within its bounds and pins, and its limits on delay and loss."""
+"""How near each shadow comes to the user's limits on delay and loss."""
 
 import numpy as np
 
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.surface import Surface
 from controller.settings.node import NodeSettings
-from firmware_sim.compiled.arrays import Flags, Floats
+from firmware_sim.compiled.arrays import Floats
 
 # `max_delay` is on the 99th percentile.
 _LATE_SHARE = 0.01
 # Messages are late or lost in runs, so a count is noisier than Poisson by about this factor in variance.
 _CLUMP = 4.0
-
-
-def within_bounds(grid: Grid, settings: NodeSettings, largest_theta: int) -> Flags:
-    pin = settings.pin
-    theta = grid.theta <= largest_theta if pin.theta is None else grid.theta == pin.theta
-    return theta.repeat(len(grid.w)) if pin.w is None else np.outer(theta, grid.w == pin.w).ravel()
 
 
 def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:

@@ -3,6 +3,7 @@
 from typing import ClassVar, NamedTuple, Protocol
 
 from controller.estimation.slopes.sample import Sample
+from controller.policies.bounds import Bounds
 
 
 class Advice(NamedTuple):
@@ -22,8 +23,8 @@ class Policy(Protocol):
     @property
     def settled(self) -> bool: ...
 
-    def advise(self, sample: Sample, w: float, theta: int, largest_theta: int) -> Advice | None:
-        """After each stretch. `w` and `theta` are wanted so far; the node can hold `largest_theta`."""
+    def advise(self, sample: Sample, w: float, theta: int, bounds: Bounds) -> Advice | None:
+        """After each stretch. `w` and `theta` are wanted so far."""
 
 
 def holds(sample: Sample, w: float, theta: int) -> bool:

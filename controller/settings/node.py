@@ -1,8 +1,8 @@
 """What the user can say about a node. docs/settings.md explains each key."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from firmware_sim.node import Rules
 from firmware_sim.wire import MAX_THETA, MAX_W
@@ -21,8 +21,8 @@ class Pin(Struct, frozen=True):
     theta: _Theta | None = None
 
 
-class NodeSettings(Struct, frozen=True):
-    policy: Literal["auto", "gradient", "observe"] = "auto"
+class NodeTable(Struct, frozen=True):
+    policy: Literal["auto", "gradient", "observe", "off"] = "auto"
     alpha: _Amount = 20.0
     radio_mw: _Positive | None = None
     delay_price_mj: _Positive | None = None
@@ -53,6 +53,23 @@ class NodeSettings(Struct, frozen=True):
             )
         if (self.ttl or self.max_delay) and self.theta_max > MAX_TRACKED_THETA:
             raise ValueError(f"with ttl or max_delay, theta_max can be at most {MAX_TRACKED_THETA}")
+
+
+class NodeSettings(NodeTable, frozen=True):
+    given: frozenset[str] = frozenset()
+    """The keys that the user set. A default binds less than the same value does when it is asked for."""
+
+    @classmethod
+    def of(cls, **keys: Any) -> "NodeSettings":
+        return cls(**keys, given=frozenset(keys))
+
+    def but(self, **keys: Any) -> "NodeSettings":
+        return structs.replace(self, **keys, given=self.given | keys.keys())
+
+    @property
+    def guards_loss(self) -> bool:
+        """Whether loss has no price, so that tuning may not add to it."""
+        return "rejection_cost" not in self.given and self.max_loss is None
 
     @property
     def only_observes(self) -> bool:

@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from controller.errors import InputError
 from controller.settings.addresses import listen_address
 from controller.settings.broker import MqttSettings
-from controller.settings.node import NodeSettings
+from controller.settings.node import NodeSettings, NodeTable
 from controller.settings.port import PortSettings
 from controller.settings.toml_file import convert, read_toml
 
@@ -94,7 +94,7 @@ def load_settings(path: Path | None) -> SiteSettings:
 
 
 def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
-    if misplaced := [key for key in table if key in NodeSettings.__struct_fields__]:
+    if misplaced := [key for key in table if key in NodeTable.__struct_fields__]:
         raise InputError(f"{misplaced[0]} belongs under [defaults], or under a table of [nodes]")
     if isinstance(table.get("serial"), dict):
         raise InputError("write [[serial]], with double brackets, once for each port")
@@ -104,7 +104,7 @@ def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
     for pattern, keys in file.nodes.items():
         if not isinstance(keys, dict):
             raise InputError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
-        for key in keys.keys() - NodeSettings.__struct_fields__:
+        for key in keys.keys() - NodeTable.__struct_fields__:
             if isinstance(keys[key], dict) and not keys[key].keys() <= {"w", "theta"}:
                 raise InputError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
     mqtt = file.mqtt or (None if file.serial else MqttSettings())
@@ -142,14 +142,19 @@ def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
             f"{where or 'flags'}: give either alpha, or radio_mw and delay_price_mj, which set it"
         )
     keys = merged(tables)
-    settings = convert(keys, NodeSettings, where)
+    settings = _converted(keys, where)
     if settings.delay_price_mj is None:
         return settings
     if settings.radio_mw is None:
         raise InputError(
             f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it calls"
         )
-    return convert(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, NodeSettings, where)
+    return _converted(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, where)
+
+
+def _converted(keys: dict[str, Any], where: str) -> NodeSettings:
+    table = convert(keys, NodeTable, where)
+    return NodeSettings.of(**{key: getattr(table, key) for key in keys})
 
 
 def _specificity(pattern: str) -> tuple[int, int]:

@@ -25,6 +25,20 @@ groups:
         annotations:
           summary: "{{ $labels.node }} does not behave as its settings say"
 
+      - alert: MotetuneNodeHasProblem
+        # Some codes have an alert of their own, and others are only advice.
+        expr: motetune_node_problem{code!~"model_disagrees|failed|at_w_max"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.node }} has the problem {{ $labels.code }}; see motetune status"
+
+      - alert: MotetuneEstimatorFailed
+        expr: increase(motetune_estimator_failures_total[1h]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A node's estimator failed and was started afresh; the log names it"
+
       - alert: MotetuneNodeNeverSettles
         # A sparse node takes long to settle, so count messages as well as time.
         expr: >

@@ -22,6 +22,10 @@ tests:
       - { series: 'motetune_link_connected{link="mqtt://broker:1883"}', values: 1x59 0 1x420 }
       - { series: 'motetune_state_writable{site="full"}', values: 0x480 }
       - { series: 'motetune_state_writable{site="fine"}', values: 1x480 }
+      - { series: 'motetune_node_problem{node="twins", code="shared_id"}', values: 1x480 }
+      - { series: 'motetune_node_problem{node="fine", code="at_w_max"}', values: 1x480 }
+      - { series: 'motetune_estimator_failures_total{site="full"}', values: 0x50 1x430 }
+      - { series: 'motetune_estimator_failures_total{site="fine"}', values: 3x480 }
       - { series: 'up{job="motetune", instance="a"}', values: 0x480 }
       - { series: 'up{job="other", instance="b"}', values: 0x480 }
     alert_rule_test:
@@ -41,6 +45,16 @@ tests:
         exp_alerts:
           - exp_labels: { node: odd, severity: warning }
             exp_annotations: { summary: odd does not behave as its settings say }
+      - eval_time: 60m
+        alertname: MotetuneNodeHasProblem
+        exp_alerts:
+          - exp_labels: { node: twins, code: shared_id, severity: warning }
+            exp_annotations: { summary: twins has the problem shared_id; see motetune status }
+      - eval_time: 60m
+        alertname: MotetuneEstimatorFailed
+        exp_alerts:
+          - exp_labels: { site: full, severity: warning }
+            exp_annotations: { summary: A node's estimator failed and was started afresh; the log names it }
       - eval_time: 7h
         alertname: MotetuneNodeNeverSettles
         exp_alerts:

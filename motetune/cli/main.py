@@ -99,6 +99,16 @@ def check(config: Config = None) -> None:
 
 
 @app.command()
+def forget(
+    nodes: Annotated[list[str], typer.Argument(metavar="NODE...", help="Their ids.")], config: Config = None
+) -> None:
+    """Remove a node's state and its retained message. The daemon may be running."""
+    from controller.daemon.forget import forget_nodes
+
+    print("\n".join(forget_nodes(config, nodes)))
+
+
+@app.command()
 def replay(
     log: Annotated[
         Path,
@@ -110,11 +120,11 @@ def replay(
 ) -> None:
     """Run a recorded log through the engine, and show what it would have done."""
     forgo_linear_algebra()
-    from motetune.cli.node_table import node_table, refusals
+    from motetune.cli.node_table import as_recorded, nodes_text, refusals
     from motetune.cli.output import remarks, show
 
     replayed = motetune.replay(log, config=config, site=site).as_dict()
-    show(replayed, as_json, lambda _: [node_table(replayed["nodes"])])
+    show(replayed, as_json, lambda _: nodes_text(list(map(as_recorded, replayed["nodes"]))))
     if text := refusals(replayed):
         remarks().print(text)
 

@@ -1,14 +1,17 @@
 """Nodes as a table, from the JSON of /api/nodes."""
 
+from collections import defaultdict
 from typing import Any
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from controller.engine.problem_codes import ADVISORY
 from controller.text import printable
 
 Node = dict[str, Any]
+_MOST_LISTED = 20
 
 
 def node_table(nodes: list[Node]) -> Table:
@@ -44,20 +47,50 @@ def _saving(node: Node) -> str:
 
 
 def _state(node: Node) -> Text:
-    if node["model_disagrees"]:
-        return Text("model disagrees", "red")
-    if node["limits_unmet"]:
-        return Text("limits unmet", "red")
+    if problems := _grave(node):
+        return Text(problems[0]["code"].replace("_", " "), "red")
     if node["policy"] == "observe":
         return Text("observing")
     if node["applied_version"] < node["version"]:
         return Text("push pending", "yellow")
+    if node["policy"] == "off":
+        return Text("off")
     return Text("settled", "green") if node["settled"] else Text("learning", "cyan")
 
 
-def site_text(site: dict[str, Any]) -> list[Table | str]:
-    nodes = node_table(site["nodes"]) if site["nodes"] else "The daemon runs, but no node has reported yet."
-    return [nodes, text] if (text := refusals(site)) else [nodes]
+def _grave(node: Node) -> list[dict[str, str]]:
+    return [problem for problem in node.get("problems", ()) if problem["code"] not in ADVISORY]
+
+
+def as_recorded(node: Node) -> Node:
+    """A recording cannot apply a push, and is not to blame for that."""
+    return node | {
+        "problems": [problem for problem in node["problems"] if problem["code"] != "ignores_pushes"]
+    }
+
+
+def nodes_text(nodes: list[Node]) -> list[Table | Text | str]:
+    """The table, and under it each problem, once for all the nodes of which it says the same."""
+    sufferers: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for node in nodes:
+        for problem in node.get("problems", ()):
+            sufferers[problem["code"], problem["text"]].append(printable(node["id"]))
+    ranked = sorted(sufferers.items(), key=lambda entry: entry[0][0] in ADVISORY)
+    lines = [
+        Text.assemble(
+            f"{ids[0]}{f' and {len(ids) - 1:,} more' * (len(ids) > 1)}: ",
+            (code, "yellow" if code in ADVISORY else "red"),
+            f": {printable(text, 1000)}",
+        )
+        for (code, text), ids in ranked[:_MOST_LISTED]
+    ]
+    rest = [f"--json has {len(ranked) - _MOST_LISTED:,} more problems."] * (len(ranked) > _MOST_LISTED)
+    return [node_table(nodes), *lines, *rest]
+
+
+def site_text(site: dict[str, Any]) -> list[Table | Text | str]:
+    parts = nodes_text(site["nodes"]) if site["nodes"] else ["The daemon runs, but no node has reported yet."]
+    return [*parts, *filter(None, [refusals(site)])]
 
 
 def refusals(site: dict[str, Any]) -> str | None:

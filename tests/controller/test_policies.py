@@ -22,6 +22,8 @@ from tests.helpers import exact_cost, new_engine, node_spec, observe, run
 from tests.programs import shared_data
 
 GRID = PeriodicPolls(1.0, 0.002)
+# Problems that a case's own settings ask for.
+BY_CHOICE = {"loses_messages"}
 
 
 @functools.cache
@@ -63,7 +65,7 @@ def test_gradient_with_its_default_steps(name):
 
 def test_gradient_lowers_theta_while_nothing_overflows_and_auto_does_not():
     thetas = {
-        policy: run(node_spec(), new_engine(policy=policy), 2000).node.params.theta
+        policy: run(node_spec(), new_engine(policy=policy, rejection_cost=100.0), 2000).node.params.theta
         for policy in ("gradient", "auto")
     }
     assert 40 < thetas["gradient"] < 50
@@ -147,7 +149,7 @@ def test_no_harm_to_a_sensor_on_a_timer_that_drifts_against_the_polls(every, dri
 def test_a_limit_that_nothing_meets_is_approached_and_named():
     engine = new_engine(max_delay=1.0, pin=Pin(theta=64))
     assert run(node_spec(w=5.0), engine, 2000).node.params.w < 0.3
-    assert "nothing meets the limits" in engine.nodes["node"].advice.reason
+    assert "nothing meets the limits" in engine.nodes["node"].steering.advice.reason
     assert describe(engine.nodes["node"])["limits_unmet"]
 
 
@@ -165,14 +167,14 @@ def test_auto_holds_and_says_so_when_the_firmware_is_not_as_the_settings_say():
 def test_a_right_model_is_not_doubted(case):
     notices = []
     run(case.node, Engine(lambda _: case.settings, notices.append), 6000, seed=5)
-    assert {notice.kind for notice in notices} == {"change"}
+    assert {notice.kind for notice in notices} - BY_CHOICE == {"change"}
 
 
 def test_a_queue_that_was_there_before_the_first_poll_is_no_disagreement():
     notices, case = [], CASES["overload"]
     for seed in range(30):
         run(case.node, Engine(lambda _: case.settings, notices.append), 300, seed)
-    assert {notice.kind for notice in notices} == {"change"}
+    assert {notice.kind for notice in notices} - BY_CHOICE == {"change"}
 
 
 def test_moves_and_expiries_without_a_ttl_are_drawn_at_their_measured_rates():
@@ -192,7 +194,7 @@ def test_slopes_refine_w_between_two_shadows():
     assert run(node_spec(traffic, GRID, overhears=True), engine, 3000).node.params.w == pytest.approx(
         0.40, abs=0.011
     )
-    assert "slope in W" in engine.nodes["node"].advice.reason
+    assert "slope in W" in engine.nodes["node"].steering.advice.reason
 
 
 def test_a_node_explains_itself():

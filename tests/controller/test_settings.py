@@ -40,7 +40,7 @@ def test_each_key_comes_from_the_most_specific_table(load):
     """)
     alphas = [settings.for_node(node).alpha for node in ("x", "m3-2", "m3-17", "m3-101", "odd[1]")]
     assert alphas == [1, 2, 3, 4, 5]
-    assert settings.for_node("m3-101") == NodeSettings(alpha=4, retries=1, per_poll=2, pin=Pin(2.0, 10))
+    assert settings.for_node("m3-101") == NodeSettings.of(alpha=4, retries=1, per_poll=2, pin=Pin(2.0, 10))
 
 
 def test_power_and_the_price_of_delay_set_alpha(load):

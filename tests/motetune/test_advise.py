@@ -28,7 +28,7 @@ def advise(name, *flags):
 
 def study(traffic, messages, seed, polling=None, **keys):
     trace = Arrivals("n", first_arrivals(traffic, np.random.default_rng(seed), messages), 0.0)
-    return Study(trace, NodeSettings(**keys), polling or PoissonPolls(1.0), BurstyLink(), seed).advise(300)
+    return Study(trace, NodeSettings.of(**keys), polling or PoissonPolls(1.0), BurstyLink(), seed).advise(300)
 
 
 def test_batching_pays_at_the_bird_feeder_and_its_fitted_scenario_agrees(tmp_path):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import motetune
-from controller.settings.node import NodeSettings
+from controller.settings.node import NodeTable
 from firmware_sim.compact_writer import ReportWriter
 from firmware_sim.wire import Event, Params, encode
 from motetune import _arguments
@@ -77,7 +77,7 @@ def test_every_flag_is_a_keyword(command):
     if "settings" in keywords:
         keywords |= _arguments.NodeKeys.__annotations__.keys()
     assert inspect.signature(command).parameters.keys() - keywords == {"as_json"}
-    assert tuple(_arguments.NodeKeys.__annotations__) == NodeSettings.__struct_fields__
+    assert tuple(_arguments.NodeKeys.__annotations__) == NodeTable.__struct_fields__
 
 
 def test_times_in_any_form_give_the_advice_of_the_file(tmp_path):

@@ -10,7 +10,7 @@ import msgspec
 
 from controller.errors import InputError, cause_of
 
-FORMAT = 2
+FORMAT = 3
 # "mote", so that another program's database is not taken for ours.
 _APPLICATION_ID = 0x6D6F7465
 # Entry n takes a file from format n to the next. A new file has format 0.
@@ -27,6 +27,7 @@ _UPGRADES = (
     PRAGMA application_id = {_APPLICATION_ID};
     """,
     "ALTER TABLE learned ADD COLUMN last_report REAL;",
+    "ALTER TABLE nodes ADD COLUMN own TEXT;",
 )
 START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
 
@@ -39,7 +40,7 @@ def inspect(path: Path) -> int:
     """How many nodes it holds. It only reads, and raises if the file cannot be used."""
     if not path.exists() or not path.stat().st_size:
         return 0
-    with explaining(path), contextlib.closing(_read_only(path)) as database:
+    with explaining(path), contextlib.closing(read_only(path)) as database:
         (version,), (owner,) = (
             database.execute(f"PRAGMA {key}").fetchone() for key in ("user_version", "application_id")
         )
@@ -66,7 +67,7 @@ def upgrade(database: sqlite3.Connection) -> None:
         )
 
 
-def _read_only(path: Path) -> sqlite3.Connection:
+def read_only(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
 
 

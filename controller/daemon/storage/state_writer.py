@@ -41,6 +41,8 @@ class StateWriter:
     def forget(self, node: str) -> None:
         self._changes.records.pop(node, None)
         self._changes.learned.pop(node, None)
+        self._answers.pop(node, None)
+        self._changes.pushes = [push for push in self._changes.pushes if push[1].node != node]
         self._changes.forgotten.add(node)
 
     def send_when_safe(self, answers: list[Answer]) -> None:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from controller.daemon.storage.state_file import explaining, inspect, upgrade
+from controller.daemon.storage.forget_requests import requests_folder
+from controller.daemon.storage.state_file import explaining, inspect, read_only, upgrade
 from controller.engine.node_record import NodeRecord, Route
 from controller.errors import InputError
 from firmware_sim.wire import Params
@@ -53,8 +54,12 @@ class Changes:
         return bool(self.records or self.learned or self.forgotten)
 
 
+class StateInUseError(InputError):
+    pass
+
+
 class Store:
-    """For one thread at a time. Every fault is a InputError."""
+    """For one thread at a time. Every fault is an InputError."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -64,10 +69,11 @@ class Store:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(
+                raise StateInUseError(
                     f"another daemon is already running for this site: it has {path} open"
                 ) from None
             inspect(path)
+            requests_folder(path).mkdir(exist_ok=True)
             # A cached statement would keep the last megabyte of values that was bound to it.
             self._database = sqlite3.connect(path, check_same_thread=False, cached_statements=0)
             opened.callback(self._database.close)
@@ -117,6 +123,14 @@ class Store:
             self._database.execute(statement.format(places), [value for row in some for value in row])
 
 
+def stored_records(path: Path) -> dict[str, NodeRecord]:
+    """It only reads, so a daemon may be running."""
+    if not inspect(path):
+        return {}
+    with explaining(path), contextlib.closing(read_only(path)) as database:
+        return {row[0]: _record(*row) for row in database.execute("SELECT * FROM nodes")}
+
+
 def _row(record: NodeRecord) -> tuple[object, ...]:
     wanted, held = map(msgspec.structs.astuple, (record.wanted, record.held))
     return (
@@ -126,11 +140,13 @@ def _row(record: NodeRecord) -> tuple[object, ...]:
         record.is_ours,
         record.reason,
         msgspec.json.encode(record.route).decode(),
+        record.own and msgspec.json.encode(record.own).decode(),
     )
 
 
 def _record(node: str, *columns: object) -> NodeRecord:
     wanted, held = (dict(zip(Params.__struct_fields__, columns[at : at + 3], strict=True)) for at in (0, 3))
-    is_ours, reason, route = columns[6:]
+    is_ours, reason, route, own = (*columns, None)[6:10]
     fields = {"node": node, "wanted": wanted, "held": held, "is_ours": bool(is_ours), "reason": reason}
+    fields["own"] = own and msgspec.json.decode(str(own), type=Params)
     return msgspec.convert(fields | {"route": msgspec.json.decode(str(route), type=Route)}, NodeRecord)

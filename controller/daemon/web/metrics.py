@@ -51,6 +51,7 @@ _OF_THE_SITE = (
     ("radio_time", "saved_radio_time_seconds", "Time calling that tuning has saved"),
     ("joules", "saved_energy_joules", "Energy saved by the nodes that have radio_mw"),
     ("delay", "saved_delay_seconds", "Time in buffers that tuning has saved; below 0 if it added some"),
+    ("failures", "estimator_failures_total", "Times that a node's estimator failed and was started afresh"),
     ("reports", "reports_total", "Reports taken, of nodes and receivers"),
     ("pushes", "pushes_total", "Pushes issued, with repeats"),
     ("backlog", "backlog_messages", "MQTT messages that wait for the engine"),
@@ -59,6 +60,7 @@ _OF_THE_SITE = (
 _BY_LABEL = (
     ("refused", "reports_refused_total", "Reports not used", "reason"),
     ("drops", "drops_total", "Messages that all nodes dropped", "reason"),
+    ("problems", "nodes_with_problem", "Nodes that have this problem", "code"),
     ("links", "link_connected", "1 if the broker or port is open", "link"),
 )
 _BUILD = version("motetune"), platform.python_version()
@@ -83,6 +85,10 @@ def _node_lines(snapshot: Json) -> Iterator[str]:
     for label, node in nodes:
         for reason, count in node["drops"].items():
             yield f'motetune_node_drops_total{{node={label},reason="{reason}",site={site}}} {float(count)}\n'
+    yield _heading("problem", "1 while the node has the problem with this code")
+    for label, node in nodes:
+        for problem in node["problems"]:
+            yield f'motetune_node_problem{{code="{problem["code"]}",node={label},site={site}}} 1.0\n'
 
 
 def _heading(name: str, text: str) -> str:

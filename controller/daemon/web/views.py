@@ -7,7 +7,7 @@ from math import isnan
 from controller.daemon.activity import TREND_COLUMNS, trend_point
 from controller.daemon.dispatcher import Dispatcher
 from controller.engine.site_totals import SiteTotals
-from controller.engine.snapshot import Json, describe
+from controller.engine.snapshot import Json
 from controller.engine.tracker import Tracker
 
 # Nodes described between two turns of the event loop, which keeps a scrape from stalling reports.
@@ -51,7 +51,7 @@ class Views:
             list[Json](),
         )
         async for tracker in self._trackers(list(dispatcher.intake.records)):
-            totals.add(tracker)
+            dispatcher.intake.engine.guarded(tracker.id, totals.add)
             if len(described) < dispatcher.settings.limits.nodes_with_metrics:
                 described.append(self._node(tracker))
         return {
@@ -59,6 +59,7 @@ class Views:
             **dispatcher.intake.counts(),
             **totals.sums,
             "drops": totals.drops,
+            "problems": totals.problems,
             "described": described,
             "omitted": totals.sums["nodes"] - len(described),
             "can_save": not dispatcher.writer.fault,
@@ -73,7 +74,7 @@ class Views:
             return None
         return self._node(tracker, with_surface=True) | {
             "history": history,
-            "trend": self._trend(tracker),
+            "trend": self._dispatcher.intake.engine.guarded(name, self._trend),
         }
 
     async def _trackers(self, names: list[str]) -> AsyncIterator[Tracker]:
@@ -85,7 +86,7 @@ class Views:
 
     def _node(self, tracker: Tracker, with_surface: bool = False) -> Json:
         activity = self._dispatcher.activity
-        return describe(tracker, with_surface) | {
+        return self._dispatcher.intake.engine.describe(tracker.id, with_surface) | {
             "last_report": round(activity.last_report(tracker.id), 3),
             "silent_seconds": round(activity.now - activity.nodes[tracker.id].heard_at, 1),
         }

@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.estimation.ledger import rules, tape
 from controller.estimation.ledger.events import UNNUMBERED
+from controller.estimation.ledger.findings import Conduct
 from controller.estimation.ledger.state import LINK_CELLS, STATE, SUM_COUNT, end_stretch, lose_track
 from controller.estimation.ledger.stretch import Books, Stretch, read_tape
 from controller.estimation.persistence import Memory, plain, revived
@@ -19,13 +20,15 @@ _LONGEST_STRETCH = 100
 _GROWTH = 0.125
 # Enough to recognise a period before the first shadow runs.
 _FIRST_POLLS = 6
-_REMEMBERED = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
+_REMEMBERED: tuple[str, ...] = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
+_REMEMBERED += ("timers", "busy_timers", "proven_w", "longest_queue")
 
 
 class Ledger:
     def __init__(self, settings: NodeSettings) -> None:
         self._states = np.zeros(1, STATE)
         self._state = state = self._states[0]
+        self.conduct = Conduct(state)
         self._tape = np.zeros(tape.GROWTH, tape.ENTRY)
         self._held: Params | None = None
         self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
@@ -67,23 +70,24 @@ class Ledger:
         lose_track(self._states)
 
     def follow(self, rows: Floats, held: Params, receiver: str | None) -> list[Stretch]:
-        w_changed = held != self._held and self._hold(held)
+        if held != self._held:
+            self._hold(held)
         stretches: list[Stretch] = []
         row = 0
         while True:
-            stop, row = rules.follow(self._states, self._tape, rows, row, w_changed)
-            if stop == rules.DONE:
+            stop, row = rules.follow(self._states, self._tape, rows, row)
+            if stop <= rules.DONE_WITH_NEWS:
+                self.conduct.has_news |= stop == rules.DONE_WITH_NEWS
                 return stretches
             if stop == rules.STRETCH_ENDED:
                 stretches.append(self._cut(held, receiver))
             else:
                 self._tape = np.concatenate((self._tape, np.zeros(tape.GROWTH, tape.ENTRY)), dtype=tape.ENTRY)
 
-    def _hold(self, held: Params) -> bool:
-        """Whether W has changed."""
-        state, former, self._held = self._state, self._held, held
+    def _hold(self, held: Params) -> None:
+        state, former, self._held = self._state, self._held or held, held
         state["former_w"], state["w"], state["theta"] = state["w"], held.w, held.theta
-        return former is not None and held.w != former.w
+        state["w_changed"], state["theta_changed"] = held.w != former.w, held.theta != former.theta
 
     def _cut(self, held: Params, receiver: str | None) -> Stretch:
         totals, start = np.empty(SUM_COUNT + LINK_CELLS), self._end

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.estimation.ledger import conduct
 from controller.estimation.ledger import events as event
 from controller.estimation.ledger import tape as taping
 from controller.estimation.ledger.state import (
@@ -24,7 +25,7 @@ from controller.estimation.ledger.state import (
 from firmware_sim.compiled.arrays import Floats, Record, Records
 from firmware_sim.compiled.jit import hot_kernel, step
 
-DONE, STRETCH_ENDED, TAPE_TOO_SHORT = range(3)
+DONE, DONE_WITH_NEWS, STRETCH_ENDED, TAPE_TOO_SHORT = range(4)
 # Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
 _TIMER_SLACK = 0.02
 # A node with messages that is silent this many times longer than any call has had its clock set, or
@@ -35,12 +36,12 @@ _DAY = 86_400.0
 
 
 @hot_kernel
-def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: bool) -> tuple[int, int]:
+def follow(states: Records, tape: Records, rows: Floats, start: int) -> tuple[int, int]:
     """Take rows from `start`. Gives why it stopped, and the next row."""
     state: Record = states[0]
-    state.w_changed = w_changed
     if start == 0 and len(rows):
         if rows[0, 0] < state.latest:
+            conduct.note_gap(state)
             start_trial(state)
         state.latest = rows[-1, 0]
     for row in range(start, len(rows)):
@@ -48,6 +49,7 @@ def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: 
         _pass_time(state, time)
         if code <= event.MOVED:
             state.drops[int(code - event.FULL)] += 1
+            conduct.note_drop(state, code != event.FULL)
         if code == event.ARRIVAL:
             _arrive(state, tape)
         elif code >= event.UNNUMBERED:
@@ -64,7 +66,11 @@ def follow(states: Records, tape: Records, rows: Floats, start: int, w_changed: 
             return STRETCH_ENDED, row + 1
         if taping.must_grow(state, tape):
             return TAPE_TOO_SHORT, row + 1
-    return DONE, len(rows)
+    if state.phase == WAITING and not state.on_trial:
+        conduct.note_running_timer(state)
+    has_news, state.has_news = state.has_news, False
+    state.w_changed = state.theta_changed = False
+    return DONE_WITH_NEWS if has_news else DONE, len(rows)
 
 
 @step
@@ -103,12 +109,15 @@ def _arrive(state: Record, tape: Records) -> None:
     state.queued += 1
     state.arrivals += 1
     state.arrived_since_tx = True
+    conduct.note_arrival(state)
     count(state, OFFERED, 1.0)
     taping.append(state, tape, taping.ARRIVAL, state.clock, state.w)
 
 
 @step
 def _call(state: Record, tape: Records) -> None:
+    state.is_timing &= state.phase == WAITING or state.on_trial
+    conduct.note_call(state)
     if state.phase != WAITING:
         # Some firmware also marks a repeated call. Any other means that our count is wrong.
         if not state.on_trial and (state.phase == IDLE or state.arrived_since_tx):
@@ -159,6 +168,7 @@ def _stop_calling(state: Record, tape: Records) -> bool:
 
 @step
 def _attempt(state: Record, delivered: bool) -> None:
+    conduct.note_attempt(state, delivered)
     if state.on_trial or state.queued == 0:
         start_trial(state)
         state.seen_tx, state.last_ok = True, delivered
@@ -184,6 +194,8 @@ def _overflow(state: Record) -> None:
         end_trial(state, False)
         state.phase, state.call_start, state.queued = CALLING, state.clock, state.theta
     elif state.queued > 0:
+        if not (state.on_trial or state.extra) and state.surely_queued < state.queued:
+            conduct.note_overflow(state)
         count(state, FULL, 1.0)
         count(state, OVERFLOWS, 1 - state.extra)
         state.extra = 1.0

@@ -6,6 +6,7 @@ trial, as if the buffer had been empty, and keeps what it counted only if the ev
 
 import numpy as np
 
+from controller.estimation.ledger import conduct
 from controller.estimation.ledger import tape as taping
 from firmware_sim.compiled.arrays import Floats, Record, Records
 from firmware_sim.compiled.jit import hot_kernel, step
@@ -19,6 +20,8 @@ _FRESH = 0.1
 STATE = np.dtype(
     [
         *taping.FIELDS,
+        *conduct.FIELDS,
+        ("theta_changed", "?"),
         *[
             (name, "f8")
             for name in ("w", "airtime", "clock", "timer_start", "call_start", "last_tx", "tx_lag")
@@ -66,7 +69,9 @@ def end_stretch(states: Records, totals: Floats) -> tuple[int, float, bool, int]
 
 @hot_kernel
 def lose_track(states: Records) -> None:
-    start_trial(states[0])
+    state: Record = states[0]
+    conduct.note_gap(state)
+    start_trial(state)
 
 
 @step

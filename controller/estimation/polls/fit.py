@@ -60,7 +60,7 @@ class PollFit:
 
     @property
     def _spread(self) -> float:
-        return self._squares * self._count / self._seconds**2 if self._seconds else 2.0
+        return self._squares * self._count / square if (square := self._seconds**2) else 2.0
 
     def add_complete(self, gaps: Floats) -> None:
         """Learn from gaps that hide no poll."""
@@ -115,7 +115,7 @@ class PollFit:
     def _rate_has_changed(self, count: int, seconds: float) -> bool:
         if min(count, self._count) < 4 or not seconds or not self._seconds:
             return False
-        shift = log(seconds / count * self._count / self._seconds)
+        shift = log(seconds) - log(self._seconds) + log(self._count / count)
         return abs(shift) > _SURPRISE * sqrt(1 / count + 1 / self._count)
 
 

@@ -1,6 +1,7 @@
 """Which W and θ the shadows try. W is spaced by the measured polls, so no time scale is assumed."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from math import ceil, floor, log
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
+from firmware_sim.wire import Params
 
 # Neighbours this far apart differ by about 0.3% in cost near the best W.
 _W_RATIO = 1.2
@@ -23,6 +25,11 @@ _LEADS = (
 _FEW_THETAS = (1, 2, 4, 8, 16)
 _MANY_THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40)
 
+# Where loss has no price a small θ is never chosen. These shares of theta_max then show how near it is.
+_MARGIN_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
+# Multiples of w_max, only to say what a higher bound would save.
+_BEYOND = (2, 6)
+
 
 class Grid(NamedTuple):
     """Shadow number `row * len(w) + column` has `theta[row]` and `w[column]`."""
@@ -32,10 +39,6 @@ class Grid(NamedTuple):
     interval: float
     periodic: bool
 
-    @property
-    def unbatched(self) -> int:
-        return (len(self.theta) - 1) * len(self.w)
-
     def values(self, shadow: int) -> tuple[float, int]:
         row, column = divmod(shadow, len(self.w))
         return float(self.w[column]), int(self.theta[row])
@@ -44,14 +47,16 @@ class Grid(NamedTuple):
         return _nearest(self.theta, theta) * len(self.w) + _nearest(self.w, w)
 
 
-def make_grid(settings: NodeSettings, interval: float, periodic: bool, w: float, theta: int) -> Grid:
-    """The grid includes `w` and `theta`, so that staying put is one of the choices."""
-    w, theta = settings.allowed(w, theta)
+def make_grid(settings: NodeSettings, interval: float, periodic: bool, held: Params, own: Params) -> Grid:
+    """Staying put is one of its choices, and so is going back to the node's own values."""
+    w, theta = settings.allowed(held.w, held.theta)
     # Waiting longer than a whole call is worth cannot pay. The margin covers an early, rough interval.
-    top = min(settings.w_max, 1.5 * (1 + settings.alpha) * interval, settings.max_delay or np.inf)
+    useful = min(1.5 * (1 + settings.alpha) * interval, settings.max_delay or np.inf)
+    top = min(settings.w_max, useful)
     spaced = _in_valleys(interval, top) if periodic else _ladder(min(interval / 8, top / 16), top)
-    waits = {0.0, w, *(min(rounded(wait), settings.w_max) for wait in (*spaced, top))}
-    return Grid(np.array(sorted(waits)), _thetas(settings, theta), interval, periodic)
+    waits = {0.0, w, own.w, *(min(rounded(wait), settings.w_max) for wait in (*spaced, top))}
+    waits |= {times * top for times in _BEYOND if times * top < useful}
+    return Grid(np.array(sorted(waits)), _thetas(settings, theta, own.theta), interval, periodic)
 
 
 def rounded(w: float) -> float:
@@ -81,8 +86,12 @@ def _in_valleys(period: float, top: float) -> list[float]:
     return [wait for wait in waits if wait < top]
 
 
-def _thetas(settings: NodeSettings, theta: int) -> Floats:
-    usual = _MANY_THETAS if settings.per_poll else _FEW_THETAS
+def _thetas(settings: NodeSettings, theta: int, own: int) -> Floats:
+    usual: Iterable[int] = _MANY_THETAS if settings.per_poll else _FEW_THETAS
+    if settings.guards_loss:
+        usual = {ceil(share * top) for share in _MARGIN_SHARES for top in (settings.theta_max, own)}
     beyond = (64 << doubling for doubling in range(0, 10, 1 if settings.per_poll else 2))
     thetas = {*usual, *beyond, settings.per_poll, theta, settings.theta_max}
-    return np.array(sorted(value for value in thetas if 1 <= value <= settings.theta_max), dtype=float)
+    return np.array(
+        sorted({own, *(value for value in thetas if 1 <= value <= settings.theta_max)}), dtype=float
+    )

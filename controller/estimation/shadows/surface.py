@@ -48,6 +48,7 @@ class Surface:
     def __init__(self, settings: NodeSettings, grid: Grid, list_up_to: int) -> None:
         w, theta, shadows = grid.w, grid.theta, len(grid.w) * len(grid.theta)
         self.grid = grid
+        self.unbatched = grid.nearest(0.0, settings.theta_max)
         self.history = History(shadows)
         self.messages = 0.0
         """How many the split rests on."""
@@ -66,12 +67,22 @@ class Surface:
         return Split(delay, radio, loss, late[0] if late else np.zeros(len(loss)))
 
     @property
-    def unbatched_cost(self) -> float:
-        delay, radio, loss = self._totals[: bank.LATE, self.grid.unbatched].tolist()
+    def lost(self) -> NDArray[np.float32]:
+        """Messages, by θ and W."""
+        return self._totals.reshape(len(self._totals), len(self.grid.theta), -1)[bank.LOST, :, :]
+
+    @property
+    def mean_gap(self) -> float:
+        """Between messages."""
+        return self._seconds / max(self.messages, 1.0)
+
+    def cost_of(self, shadow: int) -> float:
+        delay, radio, loss = self._totals[: bank.LATE, shadow].tolist()
         total: float = delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
         return total / max(self.messages, 1.0)
 
-    def run(self, world: World, polls: PollFit) -> None:
+    def run(self, world: World, polls: PollFit, own: int) -> float:
+        """Gives what the shadow `own` paid."""
         settings, messages = self._settings, len(world.arrivals)
         keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(self._totals.shape[1])
         prices = float(settings.alpha), float(settings.rejection_cost), settings.per_poll
@@ -81,9 +92,11 @@ class Surface:
         self.messages = keep * self.messages + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
         self.history.add(costs, messages)
+        delay, radio, loss = tally[: bank.LATE, own].tolist()
+        return float(delay + settings.alpha * radio + settings.rejection_cost * loss)
 
     def forget_before_change(self, shadow: int) -> bool:
-        changed = self.history.forget_before_change((shadow, self.grid.unbatched))
+        changed = self.history.forget_before_change((shadow, self.unbatched))
         if changed:
             keep = 1 / self.messages
             self._totals *= keep

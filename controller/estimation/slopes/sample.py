@@ -33,6 +33,11 @@ class Sample(NamedTuple):
     unbatched: list[float]
     """Seconds buffered, seconds calling and messages lost."""
     phantoms_cut: int
+    real_cost: float
+    spliced: bool
+    """Whether events are missing. The real cost is then scaled to the messages that the shadows met."""
+    own_cost: float = 0.0
+    """Of a shadow with the node's own values."""
 
 
 def ipa_total(books: Books, rejection_cost: float) -> float:
@@ -52,6 +57,7 @@ def take_sample(
         slope_w = -settings.alpha * probed.timers - probed.phantom_cost / interval
     else:
         slope_w = (higher_w - lower_w) / (step + min(step, stretch.held.w))
+    share = len(world.arrivals) / max(stretch.books.offered, 1.0) if stretch.spliced else 1.0
     return Sample(
         messages=len(world.arrivals),
         held=stretch.held,
@@ -65,4 +71,6 @@ def take_sample(
         theta_costs=(lower_theta - twin, higher_theta - twin),
         unbatched=probed.unbatched,
         phantoms_cut=probed.phantoms_cut,
+        real_cost=stretch.books.total_cost(settings) * share,
+        spliced=stretch.spliced,
     )

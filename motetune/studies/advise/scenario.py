@@ -7,7 +7,6 @@ import msgspec
 import tomli_w
 
 from controller.engine.snapshot import Json
-from controller.settings.node import NodeSettings
 from emulator.polls import PeriodicPolls
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
@@ -27,10 +26,9 @@ def write_scenario(path: Path, studies: list[Study]) -> None:
 
 def _group(study: Study) -> Json:
     mmpp, interval = fit_mmpp(study.spread), study.polling.interval
-    defaults = msgspec.to_builtins(NodeSettings())
     switching = [list(map(_short, row)) for row in mmpp.switching]
     settings = {
-        key: value for key, value in msgspec.to_builtins(study.settings).items() if value != defaults[key]
+        key: msgspec.to_builtins(getattr(study.settings, key)) for key in sorted(study.settings.given)
     }
     settings.pop("delay_price_mj", None)
     if pin := settings.get("pin"):

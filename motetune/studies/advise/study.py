@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from controller.engine.engine import Engine
@@ -16,6 +15,7 @@ from emulator.polls import Polling
 from emulator.search import Choices, best_values
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Listed, Times
+from firmware_sim.node import MOST_ADDED_LOSS
 from firmware_sim.wire import Params
 from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
 from motetune.studies.scenario.model import Group
@@ -30,6 +30,8 @@ _CLEAR = 2.5
 _LEAST_SAVING = 0.01
 # A node has all but surely emptied this many polls after its timer, for each visit that it needs.
 _POLLS_TO_EMPTY = 40
+# Where loss has no price, values must lose nothing more even with this share of the buffer.
+_MARGIN = 0.75
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,14 @@ class Study:
         w, theta = self._best_on(self._blocks) if pays else self.settings.allowed(*self.unbatched)
         whole = self._network([self.times])
         advised, unbatched = self.measure(whole, (w, theta)), self.measure(whole, self.unbatched)
+        if (
+            pays
+            and self.settings.guards_loss
+            and (advised["loss"] or 0) - (unbatched["loss"] or 0) > MOST_ADDED_LOSS
+        ):
+            # The blocks left out a burst.
+            w, theta = self._best_on([self.times])
+            advised = self.measure(whole, (w, theta))
         return {
             "id": self.trace.id,
             "arrivals": len(self.times),
@@ -123,6 +133,8 @@ class Study:
     def _best_on(self, blocks: list[Times]) -> Values:
         settings, network = self.settings, self._network(blocks)
         choices = Choices(self._nodes(blocks), settings.alpha, settings.rejection_cost, settings.allowed)
+        if settings.guards_loss:
+            choices = choices._replace(own=self.unbatched, margin=_MARGIN)
         if settings.max_delay is not None or settings.max_loss is not None:
             choices = choices._replace(strain=functools.cache(functools.partial(self._strain, network)))
         return best_values(network, [choices])[0]
@@ -137,11 +149,7 @@ class Study:
     def _online(self, times: Times) -> Figures:
         """The daemon's engine, starting from no batching, beside a node left alone on the same messages."""
         (node,) = self._nodes([times])
-        settings = (
-            msgspec.structs.replace(self.settings, policy="auto")
-            if self.settings.only_observes
-            else self.settings
-        )
+        settings = self.settings if self.settings.policy == "gradient" else self.settings.but(policy="auto")
         deployment = Deployment([node], Engine(lambda _: settings), self.seed)
         mote = deployment.motes[node.id]
         mote.delays = []

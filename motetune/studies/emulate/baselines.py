@@ -20,9 +20,7 @@ def run_baselines(
     """Unbatched and best. `advance` is told each further share that is done."""
     unbatched, best = [], []
     for groups in _independent_sets(scenario.groups):
-        choices = [
-            Choices(g.nodes, g.settings.alpha, g.settings.rejection_cost, g.settings.allowed) for g in groups
-        ]
+        choices = list(map(_choices, groups))
         network = _network(scenario, groups, choices)
         unbatched += _measure(network, groups, [(0.0, group.settings.theta_max) for group in groups])
         sample = network
@@ -33,6 +31,12 @@ def run_baselines(
         best += _measure(network, groups, best_values(sample, choices))
         advance(sum(len(group.nodes) for group in groups) / len(scenario.nodes))
     return unbatched, best
+
+
+def _choices(group: Group) -> Choices:
+    settings, start = group.settings, group.nodes[0].params
+    own = (start.w, start.theta) if settings.guards_loss else None
+    return Choices(group.nodes, settings.alpha, settings.rejection_cost, settings.allowed, own=own)
 
 
 def _network(scenario: Scenario, groups: Sequence[Group], choices: Sequence[Choices]) -> FixedNetwork:

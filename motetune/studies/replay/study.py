@@ -13,7 +13,8 @@ from controller.engine.engine import Engine
 from controller.engine.intake import Intake
 from controller.engine.node_record import NodeRecord
 from controller.engine.notices import Notice
-from controller.engine.snapshot import Json, describe
+from controller.engine.problem_codes import CODES
+from controller.engine.snapshot import Json
 from controller.errors import InputError
 from controller.settings.site import SiteSettings, load_settings
 from controller.text import printable
@@ -75,9 +76,8 @@ class _Replay:
 
     def result(self) -> Json:
         engine = self._intake.engine
-        for tracker in engine.nodes.values():
-            tracker.use_what_waits(engine.receivers)
-        nodes = [describe(engine.nodes[node]) for node in sorted(engine.nodes)]
+        engine.use_what_waits()
+        nodes = [engine.describe(node) for node in sorted(engine.nodes)]
         return {"nodes": nodes, **self._intake.counts(), "history": self._history}
 
     def hear(self, heard: Heard) -> None:
@@ -128,5 +128,6 @@ class _Replay:
                 (intake.engine.forget_receiver if entry.is_receiver else intake.forget)(entry.id)
 
     def _notify(self, notice: Notice) -> None:
-        if notice.is_warning:
+        # Problems are in the result.
+        if notice.is_warning and notice.kind not in CODES:
             self._log(notice._replace(text=f"line {self._line:,}: {notice.text}"))

@@ -22,7 +22,9 @@ _GAPS = np.geomspace(1 / 16, 16, 9)
 _ALPHAS = (10, 20, 50)
 # The paper's 200 steps of 6/k. From W = 0 the first would overshoot to 27, too far to come back in time.
 _START = Params(0, 10.0, _ROOMY)
-_PAPER = NodeSettings("gradient", theta_max=_ROOMY, pin=Pin(theta=_ROOMY), gradient_step=6, gradient_decay=1)
+_PAPER = NodeSettings.of(
+    policy="gradient", theta_max=_ROOMY, pin=Pin(theta=_ROOMY), gradient_step=6, gradient_decay=1
+)
 _STEPS = 200
 _RUNS = 3
 

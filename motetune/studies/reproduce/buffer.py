@@ -23,9 +23,9 @@ from motetune.studies.reproduce.result import Result, Section
 _REJECTION = 10
 _START = 20
 _THETAS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20)
-_IPA = NodeSettings(
-    "gradient", 0, rejection_cost=_REJECTION, w_max=0, theta_max=_START, pin=Pin(w=0), per_poll=1,
-    gradient_window=300, gradient_theta_step=10,
+_IPA = NodeSettings.of(
+    policy="gradient", alpha=0, rejection_cost=_REJECTION, w_max=0, theta_max=_START, pin=Pin(w=0),
+    per_poll=1, gradient_window=300, gradient_theta_step=10,
 )  # fmt: skip
 _STEPS = 25
 _ON_OFF = Sum([OnOff(1 / 2, 10, 10), OnOff(1 / 3, 5, 5), OnOff(1 / 4, 5, 5), OnOff(1 / 10, 1000, 1000)])

@@ -9,9 +9,10 @@ from controller.errors import InputError
 from controller.settings.node import NodeSettings
 from controller.settings.site import layered, merged
 from controller.settings.toml_file import convert, nearest, read_toml
+from emulator.quirks import FIRMWARES
 from emulator.specs import NO_LOSSES, Losses, NodeSpec
 from emulator.timeline import Clock
-from firmware_sim.node import Rules
+from firmware_sim.node import Node, Rules
 from firmware_sim.wire import Params
 from motetune.studies.scenario import builders, keys
 from motetune.studies.scenario.model import ALL, Group, Scenario
@@ -133,6 +134,8 @@ class _Reader:
                 (change.at, builders.bursty_link(change.link)) for change in changes if change.link
             )
         trouble = table.trouble
+        if trouble.quirk is not None:
+            _check_choice(f"{where}.trouble.quirk", trouble.quirk, FIRMWARES, "the quirks")
         losses = Losses(**{key: getattr(trouble, key) for key in vars(NO_LOSSES)})
         return {
             **{
@@ -143,7 +146,8 @@ class _Reader:
             "link": link,
             "link_changes": link_changes,
             "params": Params(0, table.start.w, table.start.theta),
-            "clock": Clock(trouble.clock_offset, trouble.drift_ppm),
+            "clock": Clock(trouble.clock_offset, trouble.drift_ppm, trouble.clock_unit),
+            "firmware": FIRMWARES[trouble.quirk] if trouble.quirk else Node,
             "restarts": builders.restarts(trouble),
             "losses": NO_LOSSES if trouble == keys.TroubleKeys() else losses,
         }

@@ -55,7 +55,7 @@ def test_what_was_learned_comes_back_whole_and_learning_goes_on(keys):
     first, second = (new_engine(policy="observe", **keys) for _ in range(2))
     feed(reports[:1000], first)
     old = first.nodes["node"]
-    second.restore("node", old.versions.wanted, old.versions.held, False, unpack(pack(learned_by(old))))
+    second.restore("node", old.versions.wanted, old.versions.held, None, False, unpack(pack(learned_by(old))))
     assert describe(second.nodes["node"], with_surface=True) == describe(old, with_surface=True)
     unbroken, resumed = feed(reports[1000:], first), feed(reports[990:], second)
     assert resumed["arrivals"] == unbroken["arrivals"]

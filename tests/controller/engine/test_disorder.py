@@ -121,7 +121,7 @@ def test_polls_that_really_become_rare_are_followed():
 def test_changed_weights_are_not_mixed_with_the_old():
     engine, dear = new_engine(policy="observe"), new_engine(policy="observe", alpha=100)
     feed(REPORTS[:700], engine)
-    engine.change_settings(lambda _: NodeSettings("observe", alpha=100))
+    engine.change_settings(lambda _: NodeSettings.of(policy="observe", alpha=100))
     changed, always = feed([], engine), feed(REPORTS[:700], dear)
     assert changed["cost"] == pytest.approx(always["cost"], rel=0.02)
     assert (changed["gradient_w"], changed["cost_best"], changed["arrivals"]) == (

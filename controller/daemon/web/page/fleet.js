@@ -1,6 +1,6 @@
 // The table of nodes. Only one page of rows exists at a time, however large the site.
 
-import { byId, duration, element, figure, percent, saving, showFigures, stateOf } from "./text.js";
+import { byId, duration, element, figure, nameOf, percent, saving, showFigures, stateOf } from "./text.js";
 
 const PAGE = 25;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
@@ -54,7 +54,7 @@ export class Fleet {
     const valueOf = COLUMNS[this.#column][1];
     const compare = this.#column === 0 ? byName : (a, b) => (a ?? -1e300) - (b ?? -1e300);
     return this.#nodes
-      .filter((node) => node.id.toLowerCase().includes(words) || stateOf(node).name.includes(words))
+      .filter((node) => node.id.toLowerCase().includes(words) || [stateOf(node).name, ...node.problems.map(nameOf)].some((name) => name.includes(words)))
       .sort((a, b) => this.#direction * compare(valueOf(a), valueOf(b)));
   }
 

@@ -1,7 +1,7 @@
 // One node in depth.
 
 import { heatMap, lineChart, roundTicks } from "./charts.js";
-import { byId, duration, element, figure, percent, showFigures, stateOf } from "./text.js";
+import { byId, duration, element, figure, isGrave, nameOf, percent, showFigures, stateOf } from "./text.js";
 
 export function showNode(node, hint) {
   Object.assign(byId("hint"), { hidden: Boolean(node), textContent: hint });
@@ -11,6 +11,7 @@ export function showNode(node, hint) {
   byId("name").textContent = node.id;
   Object.assign(byId("state"), { textContent: name, className });
   byId("reason").textContent = explanation(node);
+  byId("problems").replaceChildren(...node.problems.map(problemEntry));
   showFacts(node);
   showTrends(node.trend);
   showSurface(node);
@@ -18,8 +19,7 @@ export function showNode(node, hint) {
 }
 
 function explanation(node) {
-  if (node.model_disagrees)
-    return "Its cost is not what the model predicts. Check that per_poll, retries, airtime and ttl in the settings match its firmware.";
+  if (node.policy === "off" && !node.reason) return "It is left alone, since its policy is off.";
   return node.reason ? `Last change: ${node.reason}.` : "It keeps its own values, since no others are clearly better so far.";
 }
 
@@ -27,6 +27,7 @@ function showFacts(node) {
   const polls = node.poll_interval == null ? "–" : `${figure(node.poll_interval)} s${node.poll_period ? ", periodic" : " apart"}`;
   showFigures(byId("facts"), [
     ["Holds", `W ${figure(node.applied_w)} s, θ ${node.applied_theta}`],
+    ["Own values", `W ${figure(node.own_w)} s, θ ${node.own_theta}`],
     ["Delay", `${figure(node.delay)} s`],
     ["Radio time", `${figure(node.radio_time)} s`],
     ["Loss", node.loss == null ? "–" : `${figure(Number((100 * node.loss).toFixed(2)))}%`],
@@ -64,6 +65,10 @@ function showSurface({ surface, w, theta }) {
     ceiling: 1.05 * Math.max(...own.points.map(([, cost]) => cost)),
     marker: [surface.w[column], surface.cost[row][column]],
   });
+}
+
+function problemEntry(problem) {
+  return element("li", { className: isGrave(problem) ? "grave" : "" }, element("b", {}, nameOf(problem)), ` ${problem.text}`);
 }
 
 function pushEntry({ time, w, theta, reason }) {

@@ -28,18 +28,22 @@ export const saving = (node) => (node.cost != null && node.cost_unbatched ? 1 - 
 
 const SILENT_SECONDS = 3600;
 
-// The worst first, which is also how the table sorts them.
+// As in problem_codes.py: with these a node is tuned as well as the settings allow.
+export const isGrave = ({ code }) => !["at_w_max"].includes(code);
+export const nameOf = ({ code }) => code.replaceAll("_", " ");
+
+// The worst first, which is also how the table sorts them. The first is named after the gravest problem.
 const STATES = [
-  ["model disagrees", "bad", (node) => node.model_disagrees],
-  ["limits unmet", "bad", (node) => node.limits_unmet],
+  [null, "bad", (node) => node.problems.some(isGrave)],
   ["silent", "bad", (node) => node.silent_seconds > SILENT_SECONDS],
   ["push pending", "busy", (node) => node.applied_version < node.version],
   ["observing", "muted", (node) => node.policy === "observe"],
+  ["off", "muted", (node) => node.policy === "off"],
   ["learning", "busy", (node) => !node.settled],
   ["settled", "good", () => true],
 ];
 
 export function stateOf(node) {
   const rank = STATES.findIndex(([, , applies]) => applies(node));
-  return { rank, name: STATES[rank][0], className: STATES[rank][1] };
+  return { rank, name: STATES[rank][0] ?? nameOf(node.problems[0]), className: STATES[rank][1] };
 }

@@ -1,0 +1,15 @@
+"""The codes of a node's problems, the gravest first. docs/problems.md explains them."""
+
+# With these a node is tuned as well as the settings allow, so they do not count as trouble.
+ADVISORY = ("at_w_max",)
+CODES = (
+    "failed",
+    "shared_id",
+    "restarts_often",
+    "clock_unit",
+    "model_disagrees",
+    "ignores_pushes",
+    "loses_messages",
+    "limits_unmet",
+    *ADVISORY,
+)

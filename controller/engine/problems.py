@@ -1,0 +1,185 @@
+"""What is wrong with a node, and what to do about it. docs/problems.md lists the codes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.engine.identity import Identity
+from controller.engine.problem_codes import CODES
+from controller.engine.steering import Steering
+from controller.estimation.estimator import Estimator
+from controller.estimation.shadows.surface import Surface
+from controller.policies.loss_guard import safe_shadows
+from controller.policies.step_back import CHECK_THE_RULES
+
+_IGNORED_REPORTS = 20
+# A failure shows until this many reports have gone well.
+_RECOVERY_REPORTS = 100
+# Shares of the messages, and of the cost. A problem ends at half of its limit, so that it does not flicker.
+_ADDED_LOSS = 0.01
+_FORGONE_SAVING = 0.02
+_LEAST_MESSAGES = 100
+
+
+class Problems:
+    REMEMBERED = ("failures", "_texts", "_reports_since_failure", "_reports_refusing")
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        steering: Steering,
+        identity: Identity,
+        announce: Callable[[str, str | None], None],
+    ) -> None:
+        self.failures = 0
+        self.counts_reports = False
+        """Whether a problem may begin or end with the mere number of reports."""
+        self._estimator, self._steering, self._identity = estimator, steering, identity
+        self._announce = announce
+        self._texts: dict[str, str] = {}
+        self._reports_since_failure = self._reports_refusing = 0
+
+    def __contains__(self, code: str) -> bool:
+        return code in self._texts
+
+    def listed(self) -> list[dict[str, str]]:
+        return [{"code": code, "text": self._texts[code]} for code in CODES if code in self._texts]
+
+    def note_failure(self, cause: str, earlier: "Problems | None") -> None:
+        """`earlier` is what the node had before it was started afresh."""
+        self.failures = 1 + (earlier.failures if earlier else 0)
+        if earlier and "failed" in earlier:
+            self._texts["failed"] = ""
+        text = (
+            f"its estimator raised {cause}, and was started afresh. Please report this, with a recorded log"
+        )
+        self._set("failed", text)
+        self.counts_reports = True
+
+    def update(self, reports: int = 0) -> None:
+        """Those that the reports themselves show."""
+        identity, step_back = self._identity, self._steering.step_back
+        self._reports_since_failure += reports
+        if self._reports_since_failure > _RECOVERY_REPORTS:
+            self._set("failed", None)
+        self._set("shared_id", _SHARED if identity.is_shared else None)
+        self._set("restarts_often", _RESTARTS if identity.restarts_often and not identity.is_shared else None)
+        outcome = "Its values are not tuned" if step_back.is_pausing else "It is being tried again"
+        fault = f"{step_back.text}. {outcome}"
+        self._set("clock_unit", fault if step_back.code == "clock_unit" else None)
+        if step_back.code:
+            self._set("model_disagrees", fault if step_back.code == "model_disagrees" else None)
+        else:
+            self._set("model_disagrees", None if identity.is_shared else self._disagreement())
+        self._set("ignores_pushes", None if identity.is_shared else self._ignoring(reports))
+        self.counts_reports = "failed" in self or 0 < self._reports_refusing < _IGNORED_REPORTS
+
+    def update_costs(self) -> None:
+        """All of them, after a stretch."""
+        self.update()
+        surface, settings = self._estimator.surface, self._estimator.settings
+        is_tuned = settings.policy != "off" and not self._steering.step_back.is_pausing
+        self._set("limits_unmet", self._unmet() if is_tuned and self._steering.policy.limits_unmet else None)
+        if not is_tuned or (surface and surface.messages >= _LEAST_MESSAGES):
+            self._set("loses_messages", self._losing(surface) if is_tuned and surface else None)
+            self._set("at_w_max", self._held_back(surface) if is_tuned and surface else None)
+
+    def forget_costs(self) -> None:
+        """They were found under other settings."""
+        for code in ("loses_messages", "limits_unmet", "at_w_max"):
+            self._texts.pop(code, None)
+
+    def _set(self, code: str, text: str | None) -> None:
+        was_there = code in self._texts
+        if text:
+            self._texts[code] = text = f"{text[0].upper()}{text[1:]}."
+        elif was_there:
+            del self._texts[code]
+        if was_there != bool(text):
+            self._announce(code, text)
+
+    def _disagreement(self) -> str | None:
+        agreement = self._estimator.agreement
+        if not agreement.disagrees:
+            return None
+        odd = self._estimator.ledger.conduct.odd_timer()
+        held = ", so its values are held" * (self._estimator.settings.policy == "auto")
+        seen = f"its cost is {agreement.excess:+.0%} from its shadow's{held}"
+        return f"{seen}: {odd.text}" if odd else f"{seen}. {CHECK_THE_RULES}"
+
+    def _ignoring(self, reports: int) -> str | None:
+        versions = self._steering.versions
+        held, wanted = versions.held, versions.wanted
+        keeps_theta = versions.can_hold[0] > 1
+        keeps_w = not versions.is_as_sent and abs(held.w - wanted.w) > max(wanted.w / 2, 1)
+        self._reports_refusing = self._reports_refusing + reports if keeps_theta or keeps_w else 0
+        if versions.unapplied_reports >= _IGNORED_REPORTS:
+            return (
+                f"it has sent {versions.unapplied_reports:,} reports without applying its push. "
+                "Check that it listens for pushes, and reports the version that it holds"
+            )
+        if self._reports_refusing < _IGNORED_REPORTS:
+            return None
+        if keeps_theta:
+            kept = (
+                f"θ = {held.theta} when sent less. Let it take θ, or pin θ = {held.theta} and raise theta_max"
+            )
+        else:
+            kept = f"W = {held.w:g} s when sent {wanted.w:g} s. Let it take W, or pin that value"
+        return f"it acknowledges pushes, but keeps {kept}"
+
+    def _unmet(self) -> str:
+        settings = self._estimator.settings
+        limits = [
+            f"{key} = {v:g}" for key in ("max_delay", "max_loss") if (v := getattr(settings, key)) is not None
+        ]
+        cure = (
+            "Relax it, or set max_loss to let messages be dropped" if settings.guards_loss else "Relax that"
+        )
+        return f"no values meet {' and '.join(limits)} on this traffic, so it keeps to the nearest. {cure}"
+
+    def _losing(self, surface: Surface) -> str | None:
+        own, lost = self._estimator.own, surface.lost.ravel()
+        ours, theirs = (
+            lost.item(surface.grid.nearest(*values)) / surface.messages
+            for values in (self._steering.wanted, (own.w, own.theta))
+        )
+        if ours - theirs <= _ADDED_LOSS / (2 if "loses_messages" in self else 1):
+            return None
+        settings = self._estimator.settings
+        cause = "theta_max or the pin" if settings.guards_loss else "rejection_cost and max_loss"
+        cure = (
+            "Raise that bound or lift the pin"
+            if settings.guards_loss
+            else "Raise the first or lower the second"
+        )
+        seen = f"it loses {ours:.1%} of its messages, against {theirs:.1%} with its own values"
+        return f"{seen}, as {cause} ask. {cure}"
+
+    def _held_back(self, surface: Surface) -> str | None:
+        estimator, settings, grid = self._estimator, self._estimator.settings, surface.grid
+        w, theta = self._steering.wanted
+        if not settings.w_max / 2 < w <= settings.w_max < grid.w[-1] or settings.pin.w is not None:
+            return None
+        beyond = np.outer(
+            grid.theta == grid.values(grid.nearest(w, theta))[1], grid.w > settings.w_max
+        ).ravel()
+        if settings.guards_loss:
+            beyond &= safe_shadows(surface, estimator.own, beyond)[1]
+        comparison = surface.compare(grid.nearest(w, theta), estimator.polls.fit)
+        gains = np.where(beyond & (comparison.gains > 2 * comparison.errors), comparison.gains, 0.0)
+        share = gains.max() / comparison.cost if comparison.cost > 0 else 0.0
+        if share <= _FORGONE_SAVING / (2 if "at_w_max" in self else 1):
+            return None
+        return (
+            f"its cost still falls at w_max = {settings.w_max:g} s: "
+            f"W = {grid.values(int(gains.argmax()))[0]:g} s would save {share:.0%} more. "
+            "Raise w_max, if messages may wait that long"
+        )
+
+
+_SHARED = "two devices report under this id: their boot and seq run side by side. Give each an id of its own"
+_RESTARTS = (
+    "nearly every report has a new boot or a clock that starts again, as after deep sleep, so nothing can be "
+    "learned. Keep boot, seq and the clock running through sleep"
+)

@@ -1,0 +1,164 @@
+"""Stands between a policy and the node: bounds, trials of the timer, and the way back to its own values."""
+
+from collections.abc import Callable
+from math import inf
+
+from controller.engine.versions import Versions
+from controller.estimation.estimator import Estimator
+from controller.estimation.ledger.findings import Fault
+from controller.estimation.slopes.sample import Sample
+from controller.policies.auto import AutoPolicy
+from controller.policies.bounds import Bounds, bounds_of, way_back
+from controller.policies.gradient import GradientPolicy
+from controller.policies.protocol import Advice, Policy
+from controller.policies.step_back import StepBack
+from controller.policies.timer_trial import TimerTrial
+from firmware_sim.wire import Params
+
+_POLICIES: dict[str, Callable[[Estimator], Policy]] = {
+    "auto": AutoPolicy,
+    "observe": AutoPolicy,
+    "off": AutoPolicy,
+    "gradient": GradientPolicy,
+}
+# Polls that seem further apart than w_max may be timed in milliseconds. This W shows it, and harms nobody.
+_UNIT_TRIAL_W = 0.05
+# A node may round W up to a whole second. Beyond that and this factor, it has misread it.
+_MISREAD = 1.5
+
+
+class Steering:
+    REMEMBERED = ("changes", "_unit_tried", "_has_left", "versions")
+
+    def __init__(self, estimator: Estimator, held: Params, announce: Callable[[Advice], None]) -> None:
+        self.policy: Policy = _POLICIES[estimator.settings.policy](estimator)
+        self.step_back = StepBack(estimator)
+        self.versions = Versions(held)
+        self.advice: Advice | None = None
+        """The last change."""
+        self.changes = 0
+        self.trial: TimerTrial | None = None
+        self._estimator, self._settings, self._announce = estimator, estimator.settings, announce
+        self._unit_tried = self._has_left = False
+
+    @property
+    def wanted(self) -> tuple[float, int]:
+        if self._settings.only_observes and self.advice:
+            return self.advice.w, self.advice.theta
+        return self.versions.wanted.w, self.versions.wanted.theta
+
+    @property
+    def bounds(self) -> Bounds:
+        wanted = Params(0, *self.wanted)
+        return bounds_of(self._estimator, wanted, self.versions.can_hold)
+
+    def review(self, is_lost: bool = False) -> None:
+        """When a report or the settings have brought news. `is_lost` says that nothing can be learned."""
+        if self._settings.policy == "off":
+            self._leave_alone()
+            return
+        self._has_left = False
+        if fault := self._estimator.ledger.conduct.fault() or self._misread_w():
+            self.step_back.begin(fault)
+        if self.step_back.is_pausing:
+            self.give_back("it does not behave as predicted")
+        elif is_lost and self.versions.is_ours:
+            self.give_back("its reports cannot be followed", self._settings.w_max)
+        elif self.trial:
+            self._go_on(self.trial)
+        else:
+            self._keep_in_bounds()
+
+    def act_on(self, sample: Sample) -> None:
+        if self._settings.policy == "off":
+            return
+        if self.versions.is_ours and (fault := self.step_back.judge(sample, self.versions.is_as_sent)):
+            self.step_back.begin(fault)
+            self.review()
+        if self.step_back.is_pausing:
+            return
+        if self.trial:
+            self.trial.note_unanswered(0, sample.messages * (not self.versions.acknowledged))
+            self._go_on(self.trial)
+        elif advice := self.policy.advise(sample, *self.wanted, bounds := self.bounds):
+            self._approach(Advice(*bounds.clamp(advice.w, advice.theta), advice.reason), bounds)
+        elif not self._unit_tried and self._estimator.polls.fit.interval > self._settings.w_max:
+            self._try_unit(bounds)
+        elif self.wanted[1] < bounds.least_theta:
+            self._set(Advice(*bounds.clamp(*self.wanted), "to lose no more than with its own values"))
+        elif bounds.clamp(*self.wanted) != self.wanted:
+            self._keep_in_bounds()
+
+    def give_back(self, why: str, most_w: float = inf) -> None:
+        self.trial = None
+        w, theta = way_back(self._settings, self._estimator.own)
+        least, most = self.versions.can_hold
+        self._set(Advice(min(w, most_w), min(max(theta, least), most), f"back to its own values: {why}"))
+
+    def _approach(self, aim: Advice, bounds: Bounds) -> None:
+        is_free = bounds.least_w < bounds.most_w and not self._settings.only_observes
+        if is_free and aim.w > max(self.wanted[0], self._estimator.own.w) and not self._has_proved_itself():
+            self._go_on(TimerTrial(self._estimator, aim))
+        else:
+            self._set(aim)
+
+    def _has_proved_itself(self) -> bool:
+        """Or has not answered the last push, so that a trial would get no answer either."""
+        conduct, versions = self._estimator.ledger.conduct, self.versions
+        return not versions.acknowledged or (conduct.keeps_its_timer and not conduct.is_suspect)
+
+    def _go_on(self, trial: TimerTrial) -> None:
+        advice = trial.advice()
+        self.trial = None if advice is trial.aim else trial
+        w, theta = self.bounds.clamp(advice.w, advice.theta)
+        # If its buffer has proved too small for the aim, the policy must choose again.
+        if self.trial or theta >= advice.theta:
+            self._set(Advice(w, theta, advice.reason))
+
+    def _try_unit(self, bounds: Bounds) -> None:
+        self._unit_tried = True
+        if (
+            bounds.least_w == self.wanted[0] < _UNIT_TRIAL_W <= bounds.most_w
+            and not self._settings.only_observes
+        ):
+            aim = Advice(*self.wanted, "the trial is over: its times are in seconds")
+            self._go_on(TimerTrial(self._estimator, aim, _UNIT_TRIAL_W))
+
+    def _keep_in_bounds(self) -> None:
+        bounds = self.bounds
+        # A θ that was chosen under other settings stays until a policy has looked at it again.
+        if self._settings.pin.theta is None:
+            bounds = bounds._replace(least_theta=min(bounds.least_theta, self.wanted[1]))
+        # A W above w_max stays only where a policy has chosen it.
+        if not (self.versions.is_ours or self.advice):
+            bounds = bounds._replace(own_w=inf)
+        self._set(Advice(*bounds.clamp(*self.wanted), "to keep within the bounds and pins of the settings"))
+
+    def _misread_w(self) -> Fault | None:
+        held, wanted = self.versions.held, self.versions.wanted
+        if self.versions.is_as_sent or held.version != wanted.version or held.w <= _MISREAD * wanted.w + 1:
+            return None
+        text = f"it was sent W = {wanted.w:g} s, but holds {held.w:g} s. Let it take a pushed w as seconds"
+        return Fault("model_disagrees", text)
+
+    def _leave_alone(self) -> None:
+        own, versions = self._estimator.own, self.versions
+        if self._has_left:
+            return
+        least, most = versions.can_hold
+        self._set(
+            Advice(own.w, min(max(own.theta, least), most), "back to its own values: the policy is off")
+        )
+        if versions.acknowledged:
+            versions.let_go()
+            self._has_left = True
+
+    def _set(self, advice: Advice) -> None:
+        """Every value that a node is sent passes here."""
+        if advice[:2] == self.wanted:
+            return
+        self.advice = advice
+        self.changes += 1
+        if not self._settings.only_observes:
+            self.versions.want(advice.w, advice.theta)
+        self._announce(advice)

@@ -1,0 +1,51 @@
+"""Which shadows lose no more messages than the node's own values do, with a margin for unseen bursts.
+
+Shadows with a smaller θ show how near the buffer came to overflowing. If a share p of the messages
+overflows half of it, about p² will overflow all of it: the tail of a queue falls geometrically.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.estimation.shadows.surface import Surface
+from firmware_sim.compiled.arrays import Flags, Floats
+from firmware_sim.compiled.jit import hot_kernel
+from firmware_sim.node import MOST_ADDED_LOSS
+from firmware_sim.wire import Params
+
+# To be chosen, a shadow must stay within half of the limit even if its next burst loses this many.
+_UNSEEN_LOSSES = 3.0
+
+
+def safe_shadows(surface: Surface, own: Params, among: Flags) -> tuple[Flags, Flags]:
+    """Those of `among` to choose from, or else the safest; and those that may be kept."""
+    to_choose, to_keep = np.empty((2, len(among)))
+    lost, thetas, base = surface.lost, surface.grid.theta, surface.grid.nearest(own.w, own.theta)
+    _added_loss(lost, thetas, max(surface.messages, 1.0), base, _UNSEEN_LOSSES, to_choose)
+    _added_loss(lost, thetas, max(surface.messages, 1.0), base, 0.0, to_keep)
+    choices = among & (to_choose <= MOST_ADDED_LOSS / 2) & (to_keep <= MOST_ADDED_LOSS / 2)
+    if np.count_nonzero(choices):
+        return choices, to_keep <= 0.8 * MOST_ADDED_LOSS
+    least = to_keep[among].min()
+    return among & (to_keep <= least), to_keep <= max(least, 0.0) + 0.8 * MOST_ADDED_LOSS
+
+
+@hot_kernel
+def _added_loss(
+    lost: NDArray[np.float32], thetas: Floats, messages: float, own: int, unseen: float, added: Floats
+) -> None:
+    rows, columns = lost.shape
+    for column in range(columns):
+        # The logarithm of the share lost, for each place in the buffer.
+        decay = -np.inf
+        for row in range(rows):
+            count = lost[row, column] if lost[row, column] >= 0.5 else 0.0
+            if count or unseen:
+                here = np.log(min((count + unseen) / messages, 1.0)) / thetas[row]
+                # Smaller buffers say nothing of one that has itself overflowed.
+                decay = here if count or not row else min(decay, here)
+            added[row * columns + column] = np.exp(decay * thetas[row])
+    own_feared, own_lost = added[own], lost[own // columns, own % columns]
+    for shadow in range(len(added)):
+        seen = (lost[shadow // columns, shadow % columns] - own_lost) / messages
+        added[shadow] = max(added[shadow] - own_feared, seen)

@@ -1,0 +1,54 @@
+"""Tries a node's timer on a short W before it is trusted with a long one.
+
+A timer that has begun cannot be called back. If it runs a thousand times too long, or restarts at each
+arrival, a single batch could cost more than tuning would ever save.
+"""
+
+from controller.estimation.estimator import Estimator
+from controller.estimation.shadows.grid import rounded
+from controller.policies.protocol import Advice
+
+# The first W is this share of the aim. It shows a wrong unit, at little cost.
+_FIRST_SHARE = 0.01
+# The second is this many gaps between messages, so that one arrives within the timer.
+_GAPS = 1.3
+# Where a clock is too coarse to show the first, or no message joins the second, this many timers will do.
+_ENOUGH_TIMERS = (3, 8)
+# A recording cannot answer, and nor can a node that hears no pushes.
+_UNANSWERED_REPORTS = 8
+_UNANSWERED_MESSAGES = 100
+
+
+class TimerTrial:
+    def __init__(self, estimator: Estimator, aim: Advice, short_w: float | None = None) -> None:
+        """With `short_w`, only that is tried."""
+        self.aim = aim
+        self._conduct = estimator.ledger.conduct
+        gap = _GAPS * estimator.surface.mean_gap if estimator.surface else aim.w
+        self._steps = {0: short_w} if short_w else {0: _FIRST_SHARE * aim.w}
+        if not short_w and 0 < gap < aim.w:
+            self._steps[1] = gap
+        self._step: int | None = None
+        self._timers = self._reports = self._messages = 0
+
+    def note_unanswered(self, reports: int, messages: int) -> None:
+        self._reports, self._messages = self._reports + reports, self._messages + messages
+
+    def advice(self) -> Advice:
+        """What the node should hold now: a step, or at last the aim itself."""
+        if self._reports < _UNANSWERED_REPORTS and self._messages < _UNANSWERED_MESSAGES:
+            for step, w in list(self._steps.items()):
+                if not self._has_passed(step, w):
+                    if step != self._step:
+                        self._step, self._timers = step, self._conduct.right_timers
+                    return Advice(rounded(w), self.aim.theta, "a trial, to see that its timer follows W")
+                del self._steps[step]
+        return self.aim
+
+    def _has_passed(self, step: int, w: float) -> bool:
+        conduct = self._conduct
+        if step == self._step and conduct.is_suspect:
+            return False
+        if step == self._step and conduct.right_timers >= self._timers + _ENOUGH_TIMERS[step]:
+            return True
+        return conduct.keeps_its_timer if step else conduct.proven_w >= w / 2

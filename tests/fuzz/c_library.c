@@ -1,0 +1,114 @@
+/* libFuzzer drives the C library: every line must be whole, and every message released at most once. */
+#include <assert.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "motetune_private.h"
+
+#define MESSAGES 4096
+
+static const uint8_t *at, *end;
+static uint32_t now;
+static unsigned offered, released;
+static bool held[MESSAGES], calling, on_air, answers_at_once;
+static mt_node node;
+
+static uint32_t take(unsigned bytes)
+{
+    uint32_t number = 0;
+    while (bytes--)
+        number = number << 8 | (at < end ? *at++ : 0);
+    return number;
+}
+
+static uint32_t ticks(void *context)
+{
+    return now & (UINT32_MAX >> (32 - ((const mt_port *)context)->clock_bits));
+}
+
+static void write_line(void *context, const char *line, size_t length)
+{
+    char checksum[16];
+    (void)context;
+    assert(length <= MT_LONGEST_LINE && strlen(line) == length && line[0] == '@');
+    snprintf(checksum, sizeof checksum, "*%08x\n", (unsigned)mt_crc32(line, length - 10));
+    assert(!strcmp(line + length - 10, checksum));
+}
+
+static void call(void *context, bool on)
+{
+    (void)context;
+    assert(on != calling);
+    calling = on;
+}
+
+static void transmit(void *context, void *message)
+{
+    (void)context;
+    assert(*(bool *)message && !calling && !on_air);
+    if (answers_at_once)
+        mt_node_sent(&node, !(take(1) & 1));
+    else
+        on_air = true;
+}
+
+static void release(void *context, void *message, mt_event fate)
+{
+    (void)context, (void)fate;
+    assert(*(bool *)message);
+    *(bool *)message = false;
+    released++;
+}
+
+/* No fuzzer finds a checksum, so half of the input gets the right one. */
+static void hear(mt_reporter *reporter, bool sealed)
+{
+    char text[128];
+    size_t length = sealed ? (size_t)sprintf(text, "@P1 %s ", reporter->line.port->id) : 0;
+    for (unsigned count = take(1) % 64; count--;)
+        text[length++] = (char)take(1);
+    if (sealed)
+        length += (size_t)sprintf(text + length, "*%08x", (unsigned)mt_crc32(text, length));
+    for (size_t index = 0; index < length; index++)
+        mt_input(reporter, text[index]);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static const char *const names[] = {"a", "0123456789abcdef", "-", "a b"};
+    mt_port port = {.ticks = ticks, .write = write_line, .context = &port};
+    mt_radio radio = {.call = call, .transmit = transmit, .release = release};
+    mt_receiver receiver;
+    at = data, end = data + size;
+    offered = released = 0, calling = on_air = false;
+    memset(held, 0, sizeof held);
+    port.id = names[take(1) % 4], port.receiver = take(1) & 1 ? names[1] : NULL;
+    port.hz = take(4), port.clock_bits = (uint8_t)take(1), port.boot = (uint16_t)take(2);
+    radio.ttl = take(4), radio.per_poll = (uint16_t)take(1), radio.retries = (uint8_t)take(1);
+    radio.full_lines = take(1) & 1, answers_at_once = take(1) & 1, now = take(4);
+    uint16_t capacity = (uint16_t)take(1), theta = (uint16_t)take(1);
+    mt_slot *slots = malloc(capacity * sizeof *slots);
+    bool is_ready = mt_node_init(&node, &port, &radio, slots, capacity, take(4), theta) &&
+                    mt_receiver_init(&receiver, &port);
+    mt_reporter *reporter = mt_node_reporter(&node);
+    while (is_ready && at < end && offered < MESSAGES) {
+        uint32_t command = take(1), number;
+        now += take(command >> 6) << (command >> 6 == 3 ? 8 : 0);
+        switch (command % 16) {
+        case 0: mt_node_polled(&node, NULL); break;
+        case 1: number = take(4), mt_node_polled(&node, &number); break;
+        case 2: on_air = false, mt_node_sent(&node, take(1) & 1); break;
+        case 3: mt_node_move(&node, &held[take(1)]); break;
+        case 4: hear(reporter, command & 16); break;
+        case 5: mt_receiver_poll(&receiver); break;
+        case 6: mt_receiver_flush(&receiver), mt_flush(reporter); break;
+        case 7: mt_node_run(&node); break;
+        default: held[offered] = true, mt_node_offer(&node, &held[offered++]);
+        }
+        assert(offered - released == node.queued && node.queued <= capacity);
+        assert(mt_held(reporter)->theta >= 1 && mt_held(reporter)->theta <= capacity);
+    }
+    free(slots);
+    return 0;
+}
