@@ -42,6 +42,7 @@ fuzz-c:
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.excess_cost
+	$(BIN)/python -m benchmarks.radios
 	$(BIN)/python -m benchmarks.harm
 
 speed: $(READY)

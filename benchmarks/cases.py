@@ -6,7 +6,7 @@ from typing import Any
 from controller.settings.node import NodeSettings
 from emulator.links import BurstyLink
 from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls, Polling
-from emulator.specs import NodeSpec, ReceiverSpec
+from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
 from emulator.timeline import Clock
 from emulator.traffic import Changing, Mmpp, Poisson, Traffic
 
@@ -27,7 +27,7 @@ class Case:
 
     @property
     def interval(self) -> float:
-        assert isinstance(self.node.receiver, ReceiverSpec)
+        assert not isinstance(self.node.receiver, ServerSpec)
         return self.node.receiver.interval
 
     @property

@@ -6,6 +6,7 @@ from benchmarks.cases import MESSAGES, Case
 from benchmarks.truth import Truth
 from controller.engine.engine import Engine
 from controller.engine.notices import Notice
+from controller.settings.node import NodeSettings
 from emulator.deployment import Deployment
 from emulator.traffic import Changing, Listed
 from firmware_sim.wire import Params
@@ -49,9 +50,13 @@ def _stop_at_a_failure(notice: Notice) -> None:
         raise RuntimeError(notice.text)
 
 
+def new_engine(settings: NodeSettings) -> Engine:
+    return Engine(lambda _: settings, _stop_at_a_failure)
+
+
 def run_engine(case: Case, seed: int, **keys: object) -> Course:
     settings = case.settings.but(**keys)
-    deployment = Deployment([case.node], Engine(lambda _: settings, _stop_at_a_failure), seed)
+    deployment = Deployment([case.node], new_engine(settings), seed)
     first, last = counted_messages(case, deployment)
     deployment.run_messages(case.node.id, last)
     return Course(deployment.motes[case.node.id].held, first, last)
@@ -61,7 +66,7 @@ def above_no_batching(case: Case, seed: int) -> float:
     """The cost really paid, over that of the same node left alone on the same events."""
     settings = case.settings
     costs = []
-    for gateway in (Engine(lambda _: settings, _stop_at_a_failure), None):
+    for gateway in (new_engine(settings), None):
         deployment = Deployment([case.node], gateway, seed)
         deployment.run_messages(case.node.id, counted_messages(case, deployment)[1])
         costs.append(deployment.motes[case.node.id].outcome().cost(settings.alpha, settings.rejection_cost))

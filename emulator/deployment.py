@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from emulator.connect import Connector
 from emulator.mote import Mote
 from emulator.receiver import Receiver
 from emulator.report_channel import Channel
@@ -12,6 +13,7 @@ from emulator.seeds import node_seed, receiver_seed
 from emulator.server import Server
 from emulator.specs import Gateway, NodeSpec, ReceiverSpec, ServerSpec
 from emulator.timeline import Timeline
+from emulator.waits import ConnectSpec
 from firmware_sim.wire import PollReport, Push, Report
 
 
@@ -24,13 +26,16 @@ class Deployment:
         self._gateway = gateway
         receivers: dict[str, Receiver | Server] = {}
         for node in nodes:
-            if node.receiver.id not in receivers:
-                receivers[node.receiver.id] = self._new_receiver(node.receiver, seed)
             device_seed, send = node_seed(seed, node.id), functools.partial(self._send_report, node.id)
+            receiver: Receiver | Server | Connector
+            if isinstance(node.receiver, ConnectSpec):
+                receiver = Connector(node.receiver, self.timeline, device_seed.key)
+            else:
+                if node.receiver.id not in receivers:
+                    receivers[node.receiver.id] = self._new_receiver(node.receiver, seed)
+                receiver = receivers[node.receiver.id]
             channel = Channel(node.losses, self.timeline, device_seed.rng("losses"), send)
-            self.motes[node.id] = Mote(
-                node, self.timeline, receivers[node.receiver.id], device_seed, channel, self._forward
-            )
+            self.motes[node.id] = Mote(node, self.timeline, receiver, device_seed, channel, self._forward)
 
     def run_until(self, time: float) -> None:
         self.timeline.run_until(time)

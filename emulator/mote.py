@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, MutableSequence
 from dataclasses import replace
 from math import inf, log
 
+from emulator import radio_meter
+from emulator.connect import Connector
 from emulator.outcome import Outcome
 from emulator.receiver import Receiver
 from emulator.report_channel import Channel
@@ -28,7 +30,7 @@ class Mote:
         self,
         spec: NodeSpec,
         timeline: Timeline,
-        receiver: Receiver | Server,
+        receiver: Receiver | Server | Connector,
         own_seed: DeviceSeed,
         channel: Channel,
         forward: Callable[[str], None],
@@ -46,11 +48,19 @@ class Mote:
         self._last_offer, self._offers_at_once = -inf, 0
         self._fates: Counter[str] = Counter()
         self._seconds_buffered = self._seconds_calling = 0.0
+        self._meter, self._counter_rng = (
+            radio_meter.RadioMeter(spec.radio, spec.rules.airtime),
+            own_seed.rng("counter"),
+        )
         self._boots = 0
         self._boot(spec.clock)
         self._repeat(each_arrival(spec.traffic, own_seed.rng("traffic")), self._generate)
         self._repeat(each_arrival(spec.restarts, own_seed.rng("restarts")), self._restart)
         receiver.join(self, spec.overhears)
+
+    @property
+    def calling_since(self) -> float | None:
+        return self.node.calling_since
 
     @property
     def is_calling(self) -> bool:
@@ -59,9 +69,10 @@ class Mote:
     def outcome(self) -> Outcome:
         now, node = self._timeline.now, self.node
         buffered = self._seconds_buffered + sum(now - message.arrived for message in node.buffer)
-        calling = node.seconds_calling + (0.0 if node.calling_since is None else now - node.calling_since)
         lost = self._fates[FULL] + self._fates[EXPIRED] + self._fates[_WIPED]
-        return Outcome(self.offered, buffered, self._seconds_calling + calling, lost, self.generated)
+        return Outcome(
+            self.offered, buffered, self._meter.seconds(now, self._calling(now)), lost, self.generated
+        )
 
     def offer(self) -> None:
         now, spec = self._timeline.now, self.spec
@@ -76,6 +87,8 @@ class Mote:
     def poll(self, number: int | None, gated: bool = False) -> None:
         self.node.advance(self._timeline.now)
         self._visited |= self.is_calling or isinstance(self._receiver, Server)
+        if self.calling_since is not None:
+            self._meter.begin_visit(self.calling_since)
         self.node.poll(self._timeline.now, number, self.spec.overhears, gated)
         self._follow_up()
 
@@ -97,6 +110,7 @@ class Mote:
             self._link = self._link_changes.pop(0)[1]
         self._last_ok = self._link.gets_through(float(self._key), self._attempts, self._last_ok)
         self._attempts += 1
+        self._meter.end_attempt()
         return self._last_ok
 
     def release(self, message: Message, fate: str, now: float) -> None:
@@ -109,6 +123,13 @@ class Mote:
                 self._forward(self.spec.parent)
         elif fate == MOVED:
             self._route(keyed_random.draw(keyed_random.ROUTE, message.leaves_at, self._key))
+
+    def _calling(self, now: float) -> float:
+        since = self.node.calling_since
+        return self._seconds_calling + self.node.seconds_calling + (0.0 if since is None else now - since)
+
+    def _radio_on(self, now: float) -> float:
+        return self._meter.seconds(now, self._calling(now)) + self.spec.radio.idle * now
 
     def _route(self, draw: float) -> None:
         for node, chance in self.spec.routes:
@@ -138,11 +159,17 @@ class Mote:
         self.node: Node = self.spec.firmware(self, self.spec.rules, self.spec.params)
         self._reporter = Reporter(self._boots, self._receiver.reporting_id)
         self._clock, self._wake_at, self._visited = clock, inf, False
+        if self.spec.counter:
+            counter = radio_meter.Counter(
+                self.spec.counter, self._counter_rng, self._radio_on(self._timeline.now)
+            )
+            self.node.read_radio = lambda now: counter.read(self._radio_on(now))
 
     def _restart(self) -> None:
         """The buffer, the unsent events and the pushed values are lost, and the clock starts again."""
         now = self._timeline.now
-        self._seconds_calling = self.outcome().seconds_calling
+        self._seconds_calling = self._calling(now)
+        self._meter.drop_link(now)
         for message in self.node.buffer:
             self.release(message, _WIPED, now)
         if self._visited:
@@ -160,14 +187,23 @@ class Mote:
             self.node.advance(self._timeline.now)
             self._follow_up()
 
+    def _use_link(self) -> None:
+        if self.calling_since is not None and self._meter.is_linked(self.calling_since):
+            self.poll(None)
+
     def _follow_up(self) -> None:
         node, events = self.node, len(self._reporter.events)
         if node.deadline < self._wake_at:
             self._wake_at = node.deadline
             self._timeline.at(self._wake_at, self._wake)
-        if node.calling_since is not None:
+        visit_is_over = self._visited and not node.in_visit
+        if visit_is_over:
+            self._meter.end_visit(self._timeline.now)
+        if node.calling_since is not None and self._meter.is_linked(node.calling_since):
+            self._timeline.at(self._timeline.now, self._use_link)
+        elif node.calling_since is not None:
             self._receiver.hear_call(self)
-        if self._visited and not node.in_visit:
+        if visit_is_over:
             self._visited = False
             self._receiver.end_visit()
             if events >= self.spec.events_per_report:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 class Outcome(NamedTuple):
     offered: int
     seconds_buffered: float
-    seconds_calling: float
+    radio_time: float
+    """Seconds that the radio was on, besides idle listening."""
     lost: int
     generated: int
     """Those of the offered messages that no other node passed on."""
 
     def total(self, alpha: float, rejection_cost: float) -> float:
-        return self.seconds_buffered + alpha * self.seconds_calling + rejection_cost * self.lost
+        return self.seconds_buffered + alpha * self.radio_time + rejection_cost * self.lost
 
     def cost(self, alpha: float, rejection_cost: float) -> float:
         return self.total(alpha, rejection_cost) / self.offered

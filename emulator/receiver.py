@@ -17,6 +17,9 @@ class Station(Protocol):
     """A node, as its receiver sees it."""
 
     @property
+    def calling_since(self) -> float | None: ...
+
+    @property
     def is_calling(self) -> bool: ...
 
     def poll(self, number: int | None, gated: bool = False) -> None: ...

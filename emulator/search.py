@@ -11,13 +11,15 @@ import numpy as np
 from emulator.network.fixed import FixedNetwork, Values
 from emulator.outcome import Outcome
 from emulator.polls import PeriodicPolls
-from emulator.specs import NodeSpec, ReceiverSpec
+from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
+from emulator.traffic import Times
 from firmware_sim.node import MOST_ADDED_LOSS
 
 _THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 64, 256)
 # Periodic polls put a valley before each whole period, so each of these gets tries of its own.
 _VALLEYS = (1, 2, 3, 4, 6, 9, 14, 22, 35, 60, 100, 200, 500)
 _LEADS = (0.15, 0.45)
+_REGULAR = 0.05
 _FINER_STEPS = (0.25, 0.1, 0.04)
 
 
@@ -68,7 +70,12 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
         def with_pair(pair: Values) -> tuple[Values, ...]:
             return tuple(groups[i].nearest(*pair) if i in moving else old for i, old in enumerate(values))
 
-        return with_pair(_descend(lambda pair: cost(with_pair(pair)), values[moving[0]], groups[moving[0]]))
+        group = groups[moving[0]]
+        return with_pair(
+            _descend(
+                lambda pair: cost(with_pair(pair)), values[moving[0]], group, network.gaps[group.nodes[0].id]
+            )
+        )
 
     everyone = range(len(groups))
     values = improved(tuple(group.allowed(0.0, 2**16) for group in groups), everyone)
@@ -77,7 +84,9 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
     return list(values)
 
 
-def _descend(cost: Callable[[Values], tuple[float, float]], start: Values, group: Choices) -> Values:
+def _descend(
+    cost: Callable[[Values], tuple[float, float]], start: Values, group: Choices, gaps: Times
+) -> Values:
     def lowest(pair: Values, others: Iterable[Values]) -> Values:
         return min(
             [pair, *(group.nearest(float(f"{w:.4g}"), theta) for w, theta in others)],
@@ -85,6 +94,9 @@ def _descend(cost: Callable[[Values], tuple[float, float]], start: Values, group
         )
 
     waits, scale = _waits(group)
+    if timer := _timer_valleys(gaps, waits[-1]):
+        interval = _interval(group)
+        waits, scale = waits + timer, lambda _: 4 * interval
     pair, before = start, None
     while pair != before:
         before = pair
@@ -104,15 +116,30 @@ def _descend(cost: Callable[[Values], tuple[float, float]], start: Values, group
 def _waits(group: Choices) -> tuple[list[float], Callable[[float], float]]:
     """The values of W to try, and the width of the valley at a W."""
     node = group.nodes[0]
-    receiver = node.receiver
-    if isinstance(receiver, ReceiverSpec):
-        interval = receiver.interval
-    else:
-        interval = (node.rules.airtime + receiver.switchover) * len(group.nodes) ** 0.5
-    # No wait is worth more than the call that it saves.
-    longest = (1 + group.alpha) * interval
+    receiver, interval, radio = node.receiver, _interval(group), node.radio
+    # No wait is worth more than the visit that it saves.
+    visit = radio.calling * interval + radio.visit + radio.tail
+    longest = interval + group.alpha * visit
     if isinstance(receiver, ReceiverSpec) and isinstance(receiver.polling, PeriodicPolls):
         waits = [(valley - lead) * interval for valley in _VALLEYS for lead in _LEADS]
+        waits += (interval * (np.geomspace(_VALLEYS[-1], 1e7, 20).round() - _LEADS[1])).tolist()
         return [0.0, *(w for w in waits if w <= longest)], lambda _: interval
     count = int(np.log(8 * longest / interval) / np.log(1.7)) + 1
     return [0.0, *np.geomspace(interval / 8, longest, count).tolist()], lambda w: max(w, interval / 4)
+
+
+def _interval(group: Choices) -> float:
+    node = group.nodes[0]
+    if isinstance(node.receiver, ServerSpec):
+        return float((node.rules.airtime + node.receiver.switchover) * len(group.nodes) ** 0.5)
+    return node.receiver.interval
+
+
+def _timer_valleys(gaps: Times, longest: float) -> list[float]:
+    """A sensor on a timer does best with a W that ends just after one of its messages."""
+    period = float(np.median(gaps)) if len(gaps) else 0.0
+    offsets = np.abs(gaps - period)
+    if not 0 < period < longest or np.median(offsets) > _REGULAR * period:
+        return []
+    counts = np.unique(np.geomspace(1, longest / period, 24).round())
+    return [float(w) for w in counts * period * 1.0006 + 3 * np.median(offsets)]

@@ -5,9 +5,12 @@ from typing import Protocol
 
 from emulator.links import BurstyLink, Link
 from emulator.polls import Polling
+from emulator.radio_meter import CounterSpec
 from emulator.timeline import Clock
 from emulator.traffic import Poisson, Traffic
+from emulator.waits import ConnectSpec
 from firmware_sim.node import FIRMWARE_DEFAULT, Node, Rules
+from firmware_sim.radio import ON_WHILE_CALLING, Radio
 from firmware_sim.wire import Params, PollReport, Push, Report
 
 _TRUE_CLOCK = Clock()
@@ -69,7 +72,7 @@ NO_LOSSES = Losses()
 class NodeSpec:
     id: str
     traffic: Traffic
-    receiver: ReceiverSpec | ServerSpec
+    receiver: ReceiverSpec | ServerSpec | ConnectSpec
     link: Link = _PERFECT_LINK
     rules: Rules = _USUAL_RULES
     params: Params = FIRMWARE_DEFAULT
@@ -90,3 +93,6 @@ class NodeSpec:
     losses: Losses = NO_LOSSES
     firmware: type[Node] = Node
     """Only a `Deployment` runs another than the reference."""
+    radio: Radio = ON_WHILE_CALLING
+    counter: CounterSpec | None = None
+    """If it reports its radio-on time."""

@@ -26,7 +26,7 @@ LETTERS: dict[str, tuple[str, str | None, bool | None]] = {
     "E": (wire.DROP, wire.EXPIRED, None),
     "M": (wire.DROP, wire.MOVED, None),
 }
-NUMBER = "N"
+RADIO, NUMBER = "R", "N"
 
 _NAME = r"([^\0- @*;/+#\x7f-\xff]{1,16})"
 _HEX = r" ([0-9a-f]{1,8})"
@@ -74,13 +74,15 @@ def _decode_report(frame: bytes) -> Line:
     name, *numbers, receiver, letters = _fields(frame, REPORT)
     boot, seq, version, w, theta, hz, wraps, ticks = (int(number, 16) for number in numbers)
     events: list[Event] = []
-    follows_poll = False
+    previous = ""
     for letter, number, time in _timed(letters, hz, wraps, ticks):
         if letter in LETTERS:
             events.append(Event(time, *LETTERS[letter]))
-        elif letter == NUMBER and follows_poll:
+        elif letter == NUMBER and previous == "P":
             events[-1].n = number
-        follows_poll = letter == "P"
+        elif letter == NUMBER and previous == RADIO:
+            events.append(Event(time, wire.RADIO, on=number / hz))
+        previous = letter
     if not 1 <= theta <= wire.MAX_THETA or w > wire.MAX_W * hz:
         raise WireError("invalid", "w or theta is out of range")
     params = Params(version, w / hz, theta)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from firmware_sim import compact
-from firmware_sim.wire import COUNTER_WRAP, Event, Params
+from firmware_sim.wire import COUNTER_WRAP, RADIO, Event, Params
 
 _LETTER_OF = {meaning: letter for letter, meaning in compact.LETTERS.items()}
 _ROOM = compact.LONGEST_LINE - compact.CHECKSUM_LENGTH - len("\n")
@@ -48,7 +48,10 @@ class ReportWriter:
         self._seq = 0
 
     def record(self, event: Event) -> None:
-        self._lines.add(_LETTER_OF[event.e, event.why, event.ok], int(event.t), event.n)
+        if event.e == RADIO:
+            self._lines.add(compact.RADIO, int(event.t), int(event.on) % COUNTER_WRAP)
+        else:
+            self._lines.add(_LETTER_OF[event.e, event.why, event.ok], int(event.t), event.n)
 
     def hold(self, params: Params) -> None:
         """A line's events all happened under the parameters in its header."""

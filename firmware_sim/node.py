@@ -1,11 +1,12 @@
 """The node's rules, as docs/node.md numbers them. The caller brings the time."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple, Protocol
 
-from firmware_sim.wire import ARRIVAL, CALL, DROP, EXPIRED, FULL, MOVED, POLL, TX, Event, Params
+from firmware_sim.wire import ARRIVAL, CALL, DROP, EXPIRED, FULL, MOVED, POLL, RADIO, TX, Event, Params
 
 DELIVERED = "delivered"
 # Unless loss has a price, tuning may lose only this share of the messages beyond what a node did before.
@@ -48,6 +49,8 @@ class Node:
         self.buffer: deque[Message] = deque()
         self.calling_since: float | None = None
         self.seconds_calling = 0.0
+        self.read_radio: Callable[[float], float] | None = None
+        """Gives the seconds that the radio has been on. Set it to have them reported after each visit."""
         self._board = board
         self._rules = rules
         self._timer_end = inf
@@ -142,6 +145,8 @@ class Node:
         self._attempt_end = now + self._rules.airtime if self.buffer and not over else inf
         if self.buffer and over:
             self.calling_since = now
+        if self.read_radio and not self.in_visit:
+            self._board.record(Event(now, RADIO, on=self.read_radio(now)))
 
     def _drop_overdue(self, now: float) -> None:
         if self.buffer and self.buffer[0].leaves_at <= now:

@@ -12,7 +12,7 @@ MAX_W = 1e7
 # Beyond this, a float cannot tell milliseconds apart.
 MAX_TIME = 1e12
 
-ARRIVAL, DROP, CALL, POLL, TX = EVENT_KINDS = ("arrival", "drop", "call", "poll", "tx")
+ARRIVAL, DROP, CALL, POLL, TX, RADIO = EVENT_KINDS = ("arrival", "drop", "call", "poll", "tx", "radio")
 FULL, EXPIRED, MOVED = DROP_REASONS = ("full", "expired", "moved")
 
 Counter = Annotated[int, Meta(ge=0, lt=COUNTER_WRAP)]
@@ -40,6 +40,8 @@ class Event(Struct, omit_defaults=True, gc=False):
     why: str | None = None
     ok: bool | None = None
     n: Counter | None = None
+    on: Any = None
+    """Seconds. Firmware older than the radio event may use the key for anything, and is not refused."""
 
 
 class Report(Struct, omit_defaults=True, gc=False):
@@ -104,4 +106,7 @@ def _decode_without_unknown_events(payload: bytes) -> Report:
 def _blank_if_unknown(event: Any) -> Any:
     # Blanked rather than removed, so that an error gives the index that the sender used.
     kind = event.get("e") if isinstance(event, dict) else None
+    if kind == RADIO:
+        is_timed = type(time := event.get("t")) in (int, float) and abs(time) <= MAX_TIME
+        return {"t": time, "e": kind, "on": event.get("on")} if is_timed else {"t": 0, "e": kind}
     return {"t": 0, "e": kind} if isinstance(kind, str) and kind not in EVENT_KINDS else event

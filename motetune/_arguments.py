@@ -36,6 +36,7 @@ class NodeKeys(TypedDict, total=False):
     max_delay: float | None
     max_loss: float | None
     pin: dict[str, float] | None
+    radio: str | dict[str, float] | None
     per_poll: int | None
     retries: int | None
     airtime: float | None

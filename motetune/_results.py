@@ -54,6 +54,25 @@ class Problem(Result):
     text: str
 
 
+class Radio(Result):
+    source: str
+    calling: float
+    visit: float
+    active: float
+    attempt: float
+    tail: float
+    idle: float
+    errors: dict[str, float | None] | None
+
+
+class Rules(Result):
+    per_poll: int
+    retries: int
+    airtime: float
+    ttl: float
+    learned: list[str]
+
+
 class Node(Result):
     id: str
     policy: str
@@ -88,6 +107,11 @@ class Node(Result):
     predicted: CostParts | None
     unbatched: CostParts | None
     saved: Saved
+    saving_assumed: bool
+    radio: Radio
+    radio_parts: dict[str, float | None] | None
+    rules: Rules
+    trial: bool
     own_w: float
     own_theta: int
     failures: int

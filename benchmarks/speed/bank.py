@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.speed.figure import Figure, cpu_seconds
 from controller.estimation.polls.schedule import Schedule
 from controller.estimation.shadows.bank import BUFFERED, Bank
-from controller.estimation.shadows.grid import make_grid
+from controller.estimation.shadows.grid import Scales, make_grid
 from controller.estimation.shadows.scalar_bank import ScalarBank
 from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World
@@ -21,7 +21,7 @@ _STRETCHES, _MESSAGES, _SECONDS = 300, 100, 100.0
 
 
 def measure() -> list[Figure]:
-    w, theta, _, _ = make_grid(_SETTINGS, 1.0, True, FIRMWARE_DEFAULT, FIRMWARE_DEFAULT)
+    w, theta, *_ = make_grid(_SETTINGS, Scales(1.0, True), FIRMWARE_DEFAULT, FIRMWARE_DEFAULT)
     shadows = len(w) * len(theta)
     rng = np.random.default_rng(1)
     worlds = [_world(stretch * _SECONDS, rng) for stretch in range(_STRETCHES)]

@@ -93,7 +93,7 @@ class Activity:
 def trend_point(tracker: Tracker, now: float) -> tuple[float, ...]:
     estimator = tracker.estimator
     books, surface = estimator.books, estimator.surface
-    cost = books.total_cost(tracker.settings) / books.offered if books.offered else nan
+    cost = estimator.cost_of(books) / books.offered if books.offered else nan
     return now, *tracker.steering.wanted, cost, surface.cost_of(surface.unbatched) if surface else nan
 
 

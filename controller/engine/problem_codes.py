@@ -1,7 +1,7 @@
 """The codes of a node's problems, the gravest first. docs/problems.md explains them."""
 
 # With these a node is tuned as well as the settings allow, so they do not count as trouble.
-ADVISORY = ("at_w_max",)
+ADVISORY = ("at_w_max", "radio_assumed")
 CODES = (
     "failed",
     "shared_id",

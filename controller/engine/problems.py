@@ -8,9 +8,10 @@ from controller.engine.identity import Identity
 from controller.engine.problem_codes import CODES
 from controller.engine.steering import Steering
 from controller.estimation.estimator import Estimator
+from controller.estimation.radio.model import ASSUMED
 from controller.estimation.shadows.surface import Surface
 from controller.policies.loss_guard import safe_shadows
-from controller.policies.step_back import CHECK_THE_RULES
+from controller.policies.step_back import likely_cause
 
 _IGNORED_REPORTS = 20
 # A failure shows until this many reports have gone well.
@@ -22,7 +23,7 @@ _LEAST_MESSAGES = 100
 
 
 class Problems:
-    REMEMBERED = ("failures", "_texts", "_reports_since_failure", "_reports_refusing")
+    REMEMBERED = ("failures", "_texts", "_reports_since_failure", "_reports_refusing", "_contradiction")
 
     def __init__(
         self,
@@ -37,6 +38,7 @@ class Problems:
         self._estimator, self._steering, self._identity = estimator, steering, identity
         self._announce = announce
         self._texts: dict[str, str] = {}
+        self._contradiction: str | None = None
         self._reports_since_failure = self._reports_refusing = 0
 
     def __contains__(self, code: str) -> bool:
@@ -72,10 +74,12 @@ class Problems:
         else:
             self._set("model_disagrees", None if identity.is_shared else self._disagreement())
         self._set("ignores_pushes", None if identity.is_shared else self._ignoring(reports))
+        self._set("radio_assumed", self._assumed())
         self.counts_reports = "failed" in self or 0 < self._reports_refusing < _IGNORED_REPORTS
 
     def update_costs(self) -> None:
         """All of them, after a stretch."""
+        self._contradiction = self._estimator.ledger.rules.contradiction()
         self.update()
         surface, settings = self._estimator.surface, self._estimator.settings
         is_tuned = settings.policy != "off" and not self._steering.step_back.is_pausing
@@ -86,6 +90,7 @@ class Problems:
 
     def forget_costs(self) -> None:
         """They were found under other settings."""
+        self._contradiction = None
         for code in ("loses_messages", "limits_unmet", "at_w_max"):
             self._texts.pop(code, None)
 
@@ -101,11 +106,19 @@ class Problems:
     def _disagreement(self) -> str | None:
         agreement = self._estimator.agreement
         if not agreement.disagrees:
-            return None
-        odd = self._estimator.ledger.conduct.odd_timer()
+            return self._contradiction
         held = ", so its values are held" * (self._estimator.settings.policy == "auto")
-        seen = f"its cost is {agreement.excess:+.0%} from its shadow's{held}"
-        return f"{seen}: {odd.text}" if odd else f"{seen}. {CHECK_THE_RULES}"
+        return f"its cost is {agreement.excess:+.0%} from its shadow's{held}{likely_cause(self._estimator)}"
+
+    def _assumed(self) -> str | None:
+        radio = self._estimator.radio
+        if radio.is_unusable:
+            return _UNUSABLE_COUNTER
+        return (
+            _ASSUMED
+            if radio.source == ASSUMED and not radio.is_awaited and self._estimator.stretches
+            else None
+        )
 
     def _ignoring(self, reports: int) -> str | None:
         versions = self._steering.versions
@@ -166,7 +179,7 @@ class Problems:
         ).ravel()
         if settings.guards_loss:
             beyond &= safe_shadows(surface, estimator.own, beyond)[1]
-        comparison = surface.compare(grid.nearest(w, theta), estimator.polls.fit)
+        comparison = estimator.compare(grid.nearest(w, theta))
         gains = np.where(beyond & (comparison.gains > 2 * comparison.errors), comparison.gains, 0.0)
         share = gains.max() / comparison.cost if comparison.cost > 0 else 0.0
         if share <= _FORGONE_SAVING / (2 if "at_w_max" in self else 1):
@@ -178,6 +191,14 @@ class Problems:
         )
 
 
+_ASSUMED = (
+    "it reports no radio-on time, so its radio is assumed to be on from each call until the poll. If it is "
+    "not, its values and its saving are wrong. Let it send `radio` events, or set radio in the settings"
+)
+_UNUSABLE_COUNTER = (
+    "its radio-on counter stands still, or runs faster than its clock, so it is not tuned. "
+    "Report `on` in seconds since boot, or set radio in the settings"
+)
 _SHARED = "two devices report under this id: their boot and seq run side by side. Give each an id of its own"
 _RESTARTS = (
     "nearly every report has a new boot or a clock that starts again, as after deep sleep, so nothing can be "

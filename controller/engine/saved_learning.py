@@ -11,7 +11,7 @@ from controller.policies.protocol import Advice
 from controller.settings.node import NodeSettings
 
 # Changing these leaves what the shadows have cost as true as it was.
-_HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss", "given"}
+_HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss", "given", "radio"}
 
 
 def learned_by(tracker: Tracker) -> Memory:

@@ -4,6 +4,9 @@ from math import isfinite
 from typing import Any
 
 from controller.engine.tracker import Tracker
+from controller.estimation.estimator import Estimator
+from controller.estimation.ledger.learned_rules import LEARNABLE
+from controller.estimation.radio.model import ASSUMED, MEASURED
 from controller.estimation.shadows.surface import Split, Surface
 from controller.estimation.slopes.sample import ipa_total
 from controller.policies.bounds import Bounds
@@ -12,6 +15,8 @@ from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import Params
 
 Json = dict[str, Any]
+_FITTED = ("calling", "visit", "active", "attempt", "idle")
+_SAVED = ("messages", "radio_time_unbatched", "radio_time", "delay", "lost")
 
 
 def describe(tracker: Tracker, with_surface: bool = False) -> Json:
@@ -37,6 +42,11 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         **_measured(tracker),
         **_predicted(tracker, estimator.surface),
         "saved": _saved(tracker),
+        "saving_assumed": is_saving_assumed(tracker),
+        "radio": _radio(estimator),
+        "radio_parts": _radio_parts(estimator),
+        "rules": _rules(tracker),
+        "trial": tracker.steering.is_trying,
         "own_w": estimator.own.w,
         "own_theta": estimator.own.theta,
         "failures": tracker.problems.failures,
@@ -53,9 +63,14 @@ def disagrees(tracker: Tracker) -> bool:
     return "model_disagrees" in tracker.problems or "clock_unit" in tracker.problems
 
 
+def is_saving_assumed(tracker: Tracker) -> bool:
+    savings = tracker.estimator.savings
+    return tracker.estimator.radio.source == ASSUMED or (savings.is_assumed and savings.messages > 0)
+
+
 def is_settled(tracker: Tracker) -> bool:
     steering = tracker.steering
-    return steering.policy.settled and not (steering.trial or steering.step_back.code)
+    return steering.policy.settled and not (steering.is_trying or steering.step_back.code)
 
 
 def _measured(tracker: Tracker) -> Json:
@@ -63,9 +78,9 @@ def _measured(tracker: Tracker) -> Json:
     books, polls = estimator.books, estimator.polls
     prr, beta = estimator.link_summary
     totals = {
-        "cost": books.total_cost(settings),
+        "cost": estimator.cost_of(books),
         "delay": books.buffered,
-        "radio_time": books.calling,
+        "radio_time": estimator.radio.seconds(books.radio_use),
         "loss": books.lost,
         "gradient_theta": ipa_total(books, settings.rejection_cost),
     }
@@ -103,10 +118,33 @@ def _parts(costs: Floats, split: Split, shadow: int) -> Json:
 
 def _saved(tracker: Tracker) -> Json:
     savings, milliwatts = tracker.estimator.savings, tracker.settings.radio_mw
-    saved = {key: getattr(savings, key) for key in savings.REMEMBERED} | {
+    saved = {key: getattr(savings, key) for key in _SAVED} | {
         "joules": savings.joules(milliwatts) if milliwatts else None
     }
     return {key: _number(value) for key, value in saved.items()}
+
+
+def _radio(estimator: Estimator) -> Json:
+    radio = estimator.radio
+    errors = dict(zip(_FITTED, map(_number, radio.covariance.diagonal().clip(0) ** 0.5), strict=True))
+    terms = {term: _number(value) for term, value in radio.terms._asdict().items()}
+    return {"source": radio.source, **terms, "errors": errors if radio.source == MEASURED else None}
+
+
+def _radio_parts(estimator: Estimator) -> Json | None:
+    books, radio = estimator.books, estimator.radio
+    if not books.offered:
+        return None
+    share = (1 + radio.excess) / books.offered
+    parts = {term: share * seconds for term, seconds in radio.terms.parts(books.radio_use).items()}
+    parts["idle"] = radio.terms.idle * estimator.surface.mean_gap if estimator.surface else 0.0
+    return {term: _number(seconds) for term, seconds in parts.items()}
+
+
+def _rules(tracker: Tracker) -> Json:
+    rules = tracker.estimator.ledger.rules.in_force
+    learned = [rule for rule in LEARNABLE if rule not in tracker.settings.given]
+    return rules._asdict() | {"airtime": _number(rules.airtime), "ttl": float(rules.ttl), "learned": learned}
 
 
 def _surface(surface: Surface | None, settings: NodeSettings, own: Params) -> Json | None:

@@ -11,6 +11,7 @@ from controller.policies.auto import AutoPolicy
 from controller.policies.bounds import Bounds, bounds_of, way_back
 from controller.policies.gradient import GradientPolicy
 from controller.policies.protocol import Advice, Policy
+from controller.policies.radio_trial import RadioTrial, trial_w
 from controller.policies.step_back import StepBack
 from controller.policies.timer_trial import TimerTrial
 from firmware_sim.wire import Params
@@ -25,10 +26,11 @@ _POLICIES: dict[str, Callable[[Estimator], Policy]] = {
 _UNIT_TRIAL_W = 0.05
 # A node may round W up to a whole second. Beyond that and this factor, it has misread it.
 _MISREAD = 1.5
+_MESSAGES_BETWEEN_RADIO_TRIALS = 20_000
 
 
 class Steering:
-    REMEMBERED = ("changes", "_unit_tried", "_has_left", "versions")
+    REMEMBERED = ("changes", "_unit_tried", "_has_left", "versions", "_next_radio_trial")
 
     def __init__(self, estimator: Estimator, held: Params, announce: Callable[[Advice], None]) -> None:
         self.policy: Policy = _POLICIES[estimator.settings.policy](estimator)
@@ -40,12 +42,18 @@ class Steering:
         self.trial: TimerTrial | None = None
         self._estimator, self._settings, self._announce = estimator, estimator.settings, announce
         self._unit_tried = self._has_left = False
+        self._radio_trial: RadioTrial | None = None
+        self._next_radio_trial = 0
 
     @property
     def wanted(self) -> tuple[float, int]:
         if self._settings.only_observes and self.advice:
             return self.advice.w, self.advice.theta
         return self.versions.wanted.w, self.versions.wanted.theta
+
+    @property
+    def is_trying(self) -> bool:
+        return bool(self.trial or self._radio_trial)
 
     @property
     def bounds(self) -> Bounds:
@@ -66,11 +74,15 @@ class Steering:
             self.give_back("its reports cannot be followed", self._settings.w_max)
         elif self.trial:
             self._go_on(self.trial)
+        elif self._radio_trial and self._radio_trial.is_over:
+            self._estimator.radio.update(self._estimator.ledger.readings, at_once=True)
+            ending, self._radio_trial = self._radio_trial.ending, None
+            self._set(ending)
         else:
             self._keep_in_bounds()
 
     def act_on(self, sample: Sample) -> None:
-        if self._settings.policy == "off":
+        if self._settings.policy == "off" or self._estimator.radio.is_awaited:
             return
         if self.versions.is_ours and (fault := self.step_back.judge(sample, self.versions.is_as_sent)):
             self.step_back.begin(fault)
@@ -80,8 +92,14 @@ class Steering:
         if self.trial:
             self.trial.note_unanswered(0, sample.messages * (not self.versions.acknowledged))
             self._go_on(self.trial)
+        elif self._radio_trial:
+            return
         elif advice := self.policy.advise(sample, *self.wanted, bounds := self.bounds):
             self._approach(Advice(*bounds.clamp(advice.w, advice.theta), advice.reason), bounds)
+        elif w := self._radio_trial_w(bounds):
+            self._next_radio_trial = self._estimator.ledger.arrivals + _MESSAGES_BETWEEN_RADIO_TRIALS
+            self._radio_trial = RadioTrial(self._estimator, w, self.wanted)
+            self._approach(self._radio_trial.advice, bounds)
         elif not self._unit_tried and self._estimator.polls.fit.interval > self._settings.w_max:
             self._try_unit(bounds)
         elif self.wanted[1] < bounds.least_theta:
@@ -90,7 +108,7 @@ class Steering:
             self._keep_in_bounds()
 
     def give_back(self, why: str, most_w: float = inf) -> None:
-        self.trial = None
+        self.trial = self._radio_trial = None
         w, theta = way_back(self._settings, self._estimator.own)
         least, most = self.versions.can_hold
         self._set(Advice(min(w, most_w), min(max(theta, least), most), f"back to its own values: {why}"))
@@ -114,6 +132,14 @@ class Steering:
         # If its buffer has proved too small for the aim, the policy must choose again.
         if self.trial or theta >= advice.theta:
             self._set(Advice(w, theta, advice.reason))
+
+    def _radio_trial_w(self, bounds: Bounds) -> float | None:
+        is_due = self._estimator.ledger.arrivals >= self._next_radio_trial and self.versions.acknowledged
+        return (
+            trial_w(self._estimator, *self.wanted, bounds)
+            if is_due and not self._settings.only_observes
+            else None
+        )
 
     def _try_unit(self, bounds: Bounds) -> None:
         self._unit_tried = True

@@ -65,7 +65,7 @@ class Tracker:
         if (
             has_news
             or conduct.has_news
-            or steering.trial
+            or steering.is_trying
             or is_lost
             or was_lost
             or self.problems.counts_reports
@@ -80,7 +80,7 @@ class Tracker:
             if not (self.identity.is_shared or self.identity.restarts_often):
                 self.steering.act_on(sample)
             if self.steering.step_back.code == "clock_unit":
-                self.estimator.savings = Savings()
+                self.estimator.savings = Savings(is_assumed=self.estimator.savings.is_assumed)
             self.problems.update_costs()
         params = self.steering.versions.take_push()
         return [Push(self.id, params)] if params else []
@@ -111,6 +111,7 @@ class Tracker:
         steering.versions.hear(held, restarted)
         if restarted:
             steering.step_back.note_restart()
+            self.estimator.ledger.rules.note_restart()
         if steering.trial and not steering.versions.acknowledged:
             steering.trial.note_unanswered(1, 0)
 
@@ -129,5 +130,10 @@ class Tracker:
 
     def _announce_problem(self, code: str, text: str | None) -> None:
         self._notify(
-            Notice(self.id, code, f"{code}: {text or 'this has ended'}", is_warning=text is not None)
+            Notice(
+                self.id,
+                code,
+                f"{code}: {text or 'this has ended'}",
+                is_warning=bool(text) and code != "radio_assumed",
+            )
         )

@@ -1,7 +1,10 @@
 """Everything that is estimated about one node, in bounded memory."""
 
 from collections.abc import Mapping
-from math import inf
+from math import inf, isclose
+
+import numpy as np
+from msgspec import structs
 
 from controller.estimation.ledger.events import UNNUMBERED
 from controller.estimation.ledger.ledger import Ledger
@@ -11,11 +14,16 @@ from controller.estimation.model_agreement import Agreement
 from controller.estimation.polls.phase import PhaseGuard
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.estimation.polls.source import PollSource
+from controller.estimation.radio.model import ASSUMED, MEASURED, RadioModel
 from controller.estimation.recent_cost import Recent
 from controller.estimation.savings import Savings
-from controller.estimation.shadows.grid import Grid, make_grid
-from controller.estimation.shadows.surface import Surface
+from controller.estimation.shadows.grid import Grid, Scales, make_grid
+from controller.estimation.shadows.grid_fit import GridFit
+from controller.estimation.shadows.prices import Prices, prices_of
+from controller.estimation.shadows.surface import Comparison, Surface
+from controller.estimation.shadows.timer import ArrivalTimer
 from controller.estimation.shadows.world import World, draw_leaves
+from controller.estimation.shadows.youth import Youth
 from controller.estimation.slopes.probes import Probes
 from controller.estimation.slopes.sample import Sample, take_sample
 from controller.settings.node import MAX_TRACKED_THETA, NodeSettings
@@ -25,20 +33,31 @@ from firmware_sim.wire import Params
 # Stretches wait for a late receiver, but never for more than this share of all that the node has sent.
 _MOST_WAITING = 4
 _WAITING_SHARE = 0.5
-# The grid is redrawn when the period has shifted this much, or the interval by this factor.
-_PERIOD_SHIFT = 0.01
-_INTERVAL_FACTOR = 3.0
-_MOST_PATIENCE = 32
+# A timer matters to the grid unless the wait for a poll blurs it.
+_TIMER_IN_INTERVALS = 1.5
+# A tail that differs by less than this share counts as the same.
+_SAME_TAIL = 0.15
 
 
 class Estimator:
-    REMEMBERED = ("polls", "link", "recent", "savings", "phantoms_cut", "stretches", "_patience")
+    REMEMBERED = (
+        "polls",
+        "link",
+        "radio",
+        "recent",
+        "savings",
+        "phantoms_cut",
+        "stretches",
+        "_grid_fit",
+        "_tail",
+    )
 
     def __init__(self, settings: NodeSettings, own: Params) -> None:
         self.settings = settings
         self.own = own
         """The values that the node has when it is left alone."""
-        self.ledger = Ledger(settings)
+        self.radio = RadioModel(settings.told_radio)
+        self.ledger = Ledger(settings, self.radio.observations.add)
         self.polls = PollSource(settings.poll_period)
         self.link = LinkFit()
         self.recent = Recent()
@@ -48,11 +67,19 @@ class Estimator:
         self.phantoms_cut = 0
         self.stretches = 0
         self._probes = Probes(settings, self._listed(leaving=False))
-        self._phase = PhaseGuard()
+        self._phase, self._timer, self._grid_fit, self._youth = (
+            PhaseGuard(),
+            ArrivalTimer(),
+            GridFit(),
+            Youth(),
+        )
         self._waiting: list[Stretch] = []
         self._held: Params | None = None
-        self._misfits = 0
-        self._patience = 1
+        self._tail = 0.0
+        self.ledger.set_tail(self.radio.terms.tail)
+
+    def migrate(self, _memory: object) -> None:
+        self.ledger.set_tail(self.radio.terms.tail)
 
     @property
     def awaited_receiver(self) -> str | None:
@@ -69,6 +96,21 @@ class Estimator:
         return self.link.summary(
             sum((each.link_counts for each in self._waiting), self.ledger.open_link_counts)
         )
+
+    def cost_of(self, books: Books) -> float:
+        radio = self.radio.seconds(books.radio_use)
+        return books.buffered + self.settings.alpha * radio + self.settings.rejection_cost * books.lost
+
+    def compare(self, shadow: int) -> Comparison:
+        """With the doubt about the radio's terms in the errors."""
+        assert self.surface is not None
+        doubt, rules = None, self.ledger.rules
+        if self.radio.source == MEASURED:
+            to_prices = np.array(
+                [[1, 0, 0, 0, 0], [0, 1, rules.lead, 0, 0], [0, 0, rules.in_force.airtime, 1, 0]]
+            )
+            doubt = to_prices @ self.radio.covariance @ to_prices.T
+        return self.surface.compare(shadow, self.polls.fit, doubt)
 
     def change_own(self, own: Params) -> None:
         grid = self.surface and self.surface.grid
@@ -93,7 +135,7 @@ class Estimator:
         listed = self._listed(leaving)
         if listed != self._probes.capacity:
             self._probes = Probes(self.settings, listed)
-        self.surface = Surface(self.settings, grid, listed)
+        self.surface = Surface(self._modelled(), grid, listed)
         return self.surface
 
     def _should_wait(self, stretch: Stretch, receiver: ReceiverLog) -> bool:
@@ -105,16 +147,23 @@ class Estimator:
     def _run(self, stretch: Stretch, receiver: ReceiverLog | None) -> Sample:
         books, held, fit = stretch.books, stretch.held, self.polls.fit
         self.link.add(stretch.link_counts)
+        self._follow_radio()
         world, leaving = self._world(stretch, receiver)
         previous, self._held = self._held or held, held
         steady = not stretch.spliced and (held.w, held.theta) == (previous.w, previous.theta)
-        surface = self._fitting_surface(held, leaving)
-        sample = take_sample(stretch, steady, world, fit, self._probes, self.settings)
+        self._timer.add(world.arrivals, fit.interval / 2)
+        prices = prices_of(self.settings.alpha, self.settings.rejection_cost, self.radio.terms, world)
+        surface = self._fitting_surface(held, leaving, prices)
+        is_priced = not self.radio.is_awaited and isclose(stretch.tail, world.tail, rel_tol=_SAME_TAIL)
+        sample = take_sample(
+            stretch, steady and is_priced, world, fit, self._probes, prices, self.cost_of(books)
+        )
         polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
         if polls is not world.polls:
             world, sample = world._replace(polls=polls), sample._replace(lasting=False)
         own = surface.grid.nearest(self.own.w, self.own.theta)
         sample = sample._replace(own_cost=surface.run(world, fit, own))
+        self._youth.keep(world, stretch.marks, self.ledger.arrivals)
         self.ledger.conduct.scale_slack(surface.cost_of(own))
         if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
             self.recent.forget()
@@ -122,52 +171,77 @@ class Estimator:
         self.recent.follow_change(previous, held, fit.interval)
         self.stretches += 1
         self.phantoms_cut += sample.phantoms_cut
-        if steady:
-            exact = not surface.lists_messages and self.link.is_perfect
+        if steady and is_priced:
+            exact = self.link.is_perfect and not (surface.lists_messages or fit.connects or world.tail)
             self.agreement.add(sample.real_cost, sample.twin_cost, sample.messages, exact)
         if stretch.spliced:
             self._align_twin(stretch.backlog)
-        else:
-            self.savings.add(books, sample.unbatched)
+        elif is_priced:
+            self.savings.add(books, self.radio.seconds(books.radio_use), sample.unbatched)
         return sample
+
+    def _follow_radio(self) -> None:
+        radio = self.radio
+        radio.update(self.ledger.readings)
+        if self.savings.is_assumed and radio.source != ASSUMED:
+            # What was assumed must not pass for measured. Nor do older books hold all of the radio's use.
+            self.savings = Savings(is_assumed=False)
+            self.recent.forget()
+        self.savings.is_assumed = radio.source == ASSUMED
+        self.ledger.set_tail(tail := radio.terms.tail)
+        if not isclose(tail, self._tail, rel_tol=_SAME_TAIL):
+            self._tail = tail
+            self.polls.fit.set_tail(tail)
+            self.recent.forget(down_to=0.1)
 
     def _align_twin(self, backlog: int) -> None:
         """The twin has missed some arrivals. Behind a limit per poll that could show for a long time."""
-        settings = self.settings
-        if settings.per_poll:
+        rules = self.ledger.rules.in_force
+        if rules.per_poll:
             # With no airtime, the twin has already had the visit that the node is about to report.
-            self._probes.align(backlog if settings.airtime else max(backlog - settings.per_poll, 0))
+            self._probes.align(backlog if rules.airtime else max(backlog - rules.per_poll, 0))
 
     def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> tuple[World, bool]:
         """With whether its messages may leave unsent."""
         settings, books, arrivals = self.settings, self.recent.books(stretch.books), stretch.arrivals.times
         seconds = books.buffered or inf
         leaving = settings.ttl, 0.0 if settings.ttl else books.expired / seconds, books.moved / seconds
-        polls = self.polls.schedule(stretch, receiver)
+        polls = self.polls.with_waits(self.polls.schedule(stretch, receiver), stretch.marks)
         leaves_at, expires = draw_leaves(arrivals, *leaving)
-        rules = settings.per_poll, settings.retries, float(settings.airtime), float(settings.max_delay or inf)
-        return World(arrivals, leaves_at, expires, polls, self.link.chances(), *rules), any(leaving)
+        world = World(arrivals, leaves_at, expires, polls, self.link.chances(), 0, 0, 0.0, inf)
+        return self._by_present_rules(world), any(leaving)
 
-    def _fitting_surface(self, held: Params, leaving: bool) -> Surface:
-        surface, fit = self.surface, self.polls.fit
-        if surface and leaving <= surface.lists_messages and not self._has_outgrown(surface):
-            return surface
-        grid = make_grid(self.settings, fit.interval, bool(fit.period), held, self.own)
-        return self.start_surface(grid, leaving or bool(surface and surface.lists_messages))
+    def _by_present_rules(self, world: World) -> World:
+        rules, max_delay = self.ledger.rules, float(self.settings.max_delay or inf)
+        tail = float(self.radio.terms.tail), bool(self.polls.fit.linked_for)
+        return World(*world[:5], *rules.in_force[:3], max_delay, rules.lead, *tail)
 
-    def _has_outgrown(self, surface: Surface) -> bool:
-        """A new grid starts from nothing, so each one must be asked for longer than the last."""
-        grid, fit = surface.grid, self.polls.fit
-        ratio = fit.interval / grid.interval
-        if fit.period:
-            fits = grid.periodic and abs(ratio - 1) < _PERIOD_SHIFT
-        else:
-            fits = 1 / _INTERVAL_FACTOR < ratio < _INTERVAL_FACTOR
-        self._misfits = 0 if fits else self._misfits + 1
-        if self._misfits < self._patience:
-            return False
-        self._misfits, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
-        return True
+    def _modelled(self) -> NodeSettings:
+        return structs.replace(self.settings, per_poll=self.ledger.rules.in_force.per_poll)
+
+    def _fitting_surface(self, held: Params, leaving: bool, prices: Prices) -> Surface:
+        old, fit, timer = self.surface, self.polls.fit, self._timer
+        period = timer.period * (timer.period > _TIMER_IN_INTERVALS * fit.interval)
+        scales = Scales(fit.interval, bool(fit.period), self.radio.on_per_visit, period, timer.jitter)
+        is_other_model = old and (
+            old.settings.per_poll != self.ledger.rules.in_force.per_poll
+            or not old.reprice(prices, slight_will_do=not self._youth)
+        )
+        if is_other_model:
+            self.agreement = Agreement()
+            if self.radio.source == MEASURED and not self._youth:
+                self.ledger.shorten_stretches()
+        elif (
+            old
+            and leaving <= old.lists_messages
+            and not self._grid_fit.is_outgrown(old.grid, scales, self.settings, bool(self._youth))
+        ):
+            return old
+        grid = make_grid(self._modelled(), scales, held, self.own)
+        surface = self.start_surface(grid, leaving or bool(old and old.lists_messages))
+        surface.reprice(prices, slight_will_do=False)
+        self._youth.relive(surface, self.polls, self._by_present_rules)
+        return surface
 
     def _listed(self, leaving: bool) -> int:
         """How many of its messages a shadow must list; 0 if counting them will do."""

@@ -20,6 +20,10 @@ class Recent:
         self._books = np.zeros(len(Books._fields))
         self._slope_total = self._slope_messages = 0.0
 
+    def migrate(self, _memory: object) -> None:
+        """Older state has fewer columns."""
+        self._books = np.pad(self._books, (0, len(Books._fields) - len(self._books)))
+
     @property
     def slope_w(self) -> float | None:
         return self._slope_total / self._slope_messages if self._slope_messages else None

@@ -73,7 +73,7 @@ class AutoPolicy:
         self, surface: Surface, sample: Sample, w: float, theta: int, bounds: Bounds
     ) -> Advice | None:
         settings, grid = self._estimator.settings, surface.grid
-        comparison = surface.compare(self._shadow, self._estimator.polls.fit)
+        comparison = self._estimator.compare(self._shadow)
         allowed = bounds.shadows(grid)
         if settings.guards_loss:
             allowed, may_stay = safe_shadows(surface, self._estimator.own, allowed)

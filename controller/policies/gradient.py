@@ -56,7 +56,8 @@ class GradientPolicy:
         return self._step(sample, bounds)
 
     def _step(self, sample: Sample, bounds: Bounds) -> Advice:
-        settings, interval = self._estimator.settings, self._estimator.polls.fit.interval
+        settings, radio = self._estimator.settings, self._estimator.radio.terms
+        interval = max(self._estimator.polls.fit.interval, radio.visit + radio.tail)
         gain = self._steps**-settings.gradient_decay
         window = self._window
         slope_w, slope_theta = window.slope_w / window.messages, window.slope_theta / window.messages

@@ -19,7 +19,7 @@ def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
     used = np.zeros(len(split.loss))
     if settings.max_delay is not None:
         late = _upper(split.late, messages, margin) / np.maximum(1 - split.loss, 1 / messages)
-        used = _without_needless_drops(late, surface.grid, settings) / _LATE_SHARE
+        used = _without_needless_drops(late, surface.grid, surface.settings) / _LATE_SHARE
     if settings.max_loss is not None:
         used = np.maximum(used, _upper(split.loss, messages, margin) / max(settings.max_loss, 1e-9))
     return used

@@ -40,8 +40,8 @@ def _added_loss(
         decay = -np.inf
         for row in range(rows):
             count = lost[row, column] if lost[row, column] >= 0.5 else 0.0
-            if count or unseen:
-                here = np.log(min((count + unseen) / messages, 1.0)) / thetas[row]
+            if count or unseen or row:
+                here = np.log(min((count + unseen or 1.0) / messages, 1.0)) / thetas[row]
                 # Smaller buffers say nothing of one that has itself overflowed.
                 decay = here if count or not row else min(decay, here)
             added[row * columns + column] = np.exp(decay * thetas[row])

@@ -20,7 +20,7 @@ _BEARABLE = 0.02
 _AFTER_A_RESTART = 0.02
 # A fault is over after this many messages with other values, or with timers that are right again.
 _PROBATION = 300
-CHECK_THE_RULES = "Check that per_poll, retries, airtime and ttl in the settings match the firmware"
+_CHECK_THE_RULES = "Check that its firmware follows the node's rules, and that the settings describe it"
 
 
 class StepBack:
@@ -91,5 +91,11 @@ class StepBack:
             f"with W = {sample.held.w:g} s and θ = {sample.held.theta} a message cost "
             f"{own - self._gain.value:.3g}, against {own:.3g} with its own values, and not as predicted"
         )
-        odd = self._estimator.ledger.conduct.odd_timer()
-        return Fault("model_disagrees", f"{text}: {odd.text}" if odd else f"{text}. {CHECK_THE_RULES}")
+        return Fault("model_disagrees", text + likely_cause(self._estimator))
+
+
+def likely_cause(estimator: Estimator) -> str:
+    """Of a cost that is not as predicted, as the rest of that sentence."""
+    odd = estimator.ledger.conduct.odd_timer()
+    cause = estimator.ledger.rules.contradiction() or (odd and odd.text)
+    return f": {cause}" if cause else f". {_CHECK_THE_RULES}"

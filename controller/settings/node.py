@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, structs
 
 from firmware_sim.node import Rules
+from firmware_sim.radio import NAMED_RADIOS, Radio, RadioName
 from firmware_sim.wire import MAX_THETA, MAX_W
 
 # With these, each shadow keeps a list of its messages, so its size must stay modest.
@@ -13,12 +14,26 @@ MAX_TRACKED_THETA = 4096
 _Amount = Annotated[float, Meta(ge=0, le=1e12)]
 _Positive = Annotated[float, Meta(gt=0, le=1e12)]
 _Seconds = Annotated[float, Meta(ge=0, le=MAX_W)]
+_Share = Annotated[float, Meta(ge=0, le=1)]
 _Theta = Annotated[int, Meta(ge=1, le=MAX_THETA)]
 
 
 class Pin(Struct, frozen=True):
     w: _Seconds | None = None
     theta: _Theta | None = None
+
+
+class RadioTable(Struct, frozen=True):
+    calling: _Share = 1.0
+    visit: _Seconds = 0.0
+    active: _Share = 0.0
+    attempt: _Seconds = 0.0
+    tail: _Seconds = 0.0
+    idle: _Share = 0.0
+
+
+def radio_of(radio: RadioName | RadioTable) -> Radio:
+    return NAMED_RADIOS[radio] if isinstance(radio, str) else Radio(*structs.astuple(radio))
 
 
 class NodeTable(Struct, frozen=True):
@@ -30,9 +45,10 @@ class NodeTable(Struct, frozen=True):
     w_max: _Seconds = 30.0
     theta_max: _Theta = 64
     max_delay: _Positive | None = None
-    max_loss: Annotated[float, Meta(ge=0, le=1)] | None = None
+    max_loss: _Share | None = None
     pin: Pin = Pin()
 
+    radio: RadioName | RadioTable | None = None
     per_poll: Annotated[int, Meta(ge=0, le=MAX_THETA)] = 0
     retries: Annotated[int, Meta(ge=0, le=255)] = 3
     airtime: _Seconds = 0.0
@@ -78,6 +94,10 @@ class NodeSettings(NodeTable, frozen=True):
     @property
     def rules(self) -> Rules:
         return Rules(self.per_poll, self.retries, self.airtime, self.ttl)
+
+    @property
+    def told_radio(self) -> Radio | None:
+        return None if self.radio is None else radio_of(self.radio)
 
     def allowed(self, w: float, theta: int) -> tuple[float, int]:
         """The nearest values that the bounds and the pin allow."""

@@ -11,12 +11,13 @@ from msgspec import Meta, Struct
 from controller.errors import InputError
 from controller.settings.addresses import listen_address
 from controller.settings.broker import MqttSettings
-from controller.settings.node import NodeSettings, NodeTable
+from controller.settings.node import NodeSettings, NodeTable, Pin, RadioTable
 from controller.settings.port import PortSettings
 from controller.settings.toml_file import convert, read_toml
 
 DEFAULT_SITE = "lab"
 DEFAULT_LISTEN = "127.0.0.1:9750"
+_INNER_KEYS = {*Pin.__struct_fields__, *RadioTable.__struct_fields__}
 _ONE_CHARACTER = re.compile(r"\?|\[!?.[^\]]*\]")
 
 
@@ -105,7 +106,7 @@ def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
         if not isinstance(keys, dict):
             raise InputError(f'nodes.{pattern} must be a table for an id or a glob, such as [nodes."m3-*"]')
         for key in keys.keys() - NodeTable.__struct_fields__:
-            if isinstance(keys[key], dict) and not keys[key].keys() <= {"w", "theta"}:
+            if isinstance(keys[key], dict) and not keys[key].keys() <= _INNER_KEYS:
                 raise InputError(f'an id with a dot needs quotes: [nodes."{pattern}.{key}"]')
     mqtt = file.mqtt or (None if file.serial else MqttSettings())
     settings = SiteSettings(
@@ -147,7 +148,7 @@ def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
         return settings
     if settings.radio_mw is None:
         raise InputError(
-            f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it calls"
+            f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it is on"
         )
     return _converted(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, where)
 

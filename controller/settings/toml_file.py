@@ -94,7 +94,9 @@ def _options_for(value: Any, union: shapes.UnionType, where: str) -> list[shapes
     kinds = {
         option.tag: option for option in union.types if isinstance(option, shapes.StructType) and option.tag
     }
-    if not kinds or not isinstance(value, dict):
+    if not kinds and isinstance(value, dict):
+        return [option for option in union.types if not isinstance(option, shapes.LiteralType)]
+    if not isinstance(value, dict):
         return list(union.types)
     kind = value.get("kind")
     if not isinstance(kind, str) or kind not in kinds:

@@ -14,10 +14,13 @@ from emulator.polls import PollTimes
 from emulator.seeds import node_seed, receiver_seed
 from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
 from emulator.traffic import Times, arrivals_until
+from emulator.waits import ConnectSpec
 from firmware_sim.compiled.arrays import Indices, Records
 from firmware_sim.compiled.node_steps import new_nodes, new_slots
+from firmware_sim.radio import RadioUse
 
 Values = tuple[float, int]
+_GAPS_KEPT = 100
 
 
 class Measured(NamedTuple):
@@ -44,6 +47,10 @@ class FixedNetwork:
             for s, device_seed in zip(specs, seeds, strict=True)
         ]
         self.size = len(specs)
+        self.gaps = {
+            spec.id: np.diff(times[:_GAPS_KEPT]) for spec, times in zip(specs, arrivals, strict=True)
+        }
+        """Between each node's first messages."""
         self.messages = sum(map(len, arrivals))
         self._describe_nodes([device_seed.key for device_seed in seeds])
         self._servers, stations = self._describe_servers()
@@ -62,14 +69,14 @@ class FixedNetwork:
 
     def outcomes(self, values: Sequence[Values]) -> list[Outcome]:
         """`values` has a W and a θ for each node."""
-        return _outcomes(self._run(values, 0).nodes)
+        return self._outcomes(self._run(values, 0).nodes)
 
     def measure(self, values: Sequence[Values]) -> list[Measured]:
         state = self._run(values, int(self._run(values, 0).nodes["delivered"].sum()))
         owners, delays = state.delays[1 : int(state.delays[0, 0]) + 1].T
         ends = np.bincount(owners.astype(int), minlength=len(values)).cumsum()
         by_node = np.split(delays[owners.argsort(kind="stable")], ends[:-1])
-        return list(map(Measured, _outcomes(state.nodes), by_node))
+        return list(map(Measured, self._outcomes(state.nodes), by_node))
 
     def _run(self, values: Sequence[Values], most_delays: int) -> layout.State:
         nodes = self._nodes.copy()
@@ -93,10 +100,19 @@ class FixedNetwork:
         run_until(self._draws, state, float(self._seconds))
         return state
 
+    def _outcomes(self, nodes: Records) -> list[Outcome]:
+        outcomes = []
+        for spec, totals in zip(self._specs, nodes[list(layout.TOTALS)].tolist(), strict=True):
+            offered, held, lost, own, calling, visits, tries, lingering = totals
+            use = RadioUse(calling, visits, tries * spec.rules.airtime, tries, lingering)
+            outcomes.append(Outcome(int(offered), held, spec.radio.seconds(use), int(lost), int(own)))
+        return outcomes
+
     def _describe_nodes(self, keys: list[int]) -> None:
         nodes, specs = self._nodes, self._specs
         for rule in ("per_poll", "retries", "airtime", "ttl"):
             nodes[rule] = [getattr(spec.rules, rule) for spec in specs]
+        nodes["tail"] = [spec.radio.tail for spec in specs]
         nodes["move_rate"] = [spec.move_rate for spec in specs]
         nodes["expiry_rate"] = [spec.expiry_rate for spec in specs]
         nodes["parent"] = [self._index[spec.parent] if spec.parent else -1 for spec in specs]
@@ -121,6 +137,10 @@ class FixedNetwork:
             parts.append(np.append(times.following(arrivals, reach, self._seconds), inf))
             self._nodes["poll"][indices], start = start, start + len(parts[-1])
             self._nodes["poll_end"][indices] = start
+        for spec, indices in self._members(ConnectSpec).items():
+            parts.append(spec.waits)
+            self._nodes["connects"][indices] = True
+            self._nodes["poll"][indices], start = start, start + len(parts[-1])
         return np.concatenate(parts)
 
     def _members(self, kind: type) -> dict[Any, list[int]]:
@@ -157,11 +177,3 @@ def _fresh_tournament(devices: int) -> Indices:
     for match in range(devices - 1, 0, -1):
         winners[match] = winners[2 * match]
     return winners
-
-
-def _outcomes(nodes: Records) -> list[Outcome]:
-    rows = nodes[list(layout.TOTALS)].tolist()
-    return [
-        Outcome(int(offered), held, calling, int(lost), int(own))
-        for offered, held, calling, lost, own in rows
-    ]

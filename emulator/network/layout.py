@@ -10,10 +10,10 @@ from firmware_sim.compiled import node_steps
 from firmware_sim.compiled.arrays import Indices, Records
 
 RECORDED = -1.0
-TOTALS = ("offered", "buffered", "calling", "lost", "generated")
+TOTALS = ("offered", "buffered", "lost", "generated", "calling", "visits", "tries", "lingering")
 # Each of these is a cursor into an array of `Draws`, and has an `_end`.
 SPANS = ("arrival", "restart", "poll", "link", "recording", "route")
-_WHOLE = ("per_poll", "key", "parent", "server", "all_attempts", "offers_at_once", "delivered")
+_WHOLE = ("per_poll", "key", "parent", "server", "all_attempts", "offers_at_once", "delivered", "calls")
 
 NODE = np.dtype(
     [
@@ -23,6 +23,7 @@ NODE = np.dtype(
         *node_steps.FIELDS,
         ("is_calling", "?"),
         ("listed", "?"),
+        ("connects", "?"),  # its span of the polls holds the waits to draw from
     ],
     align=True,
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emulator.connect import wait_number
 from emulator.network.event_queue import end_visit, reschedule, wake_server
 from emulator.network.layout import RECORDED, Draws, State
 from firmware_sim.compiled import keyed_random
@@ -23,7 +24,7 @@ def act(draws: Draws, state: State, index: int, now: float) -> None:
     elif waits and not node.is_calling and node.call_at == now:
         _call(draws, state, node)
     elif node.is_calling and node.poll_at == now:
-        node.poll += 1
+        node.poll += not (node.connects or steps.is_linked(node))
         catch(node, False)
     elif draws.arrivals[node.arrival] == now:
         node.arrival += 1
@@ -35,6 +36,7 @@ def act(draws: Draws, state: State, index: int, now: float) -> None:
         if steps.in_visit(node):
             end_visit(state, node)
         node.queued, node.is_calling, node.attempt_end, node.next_leave = 0, False, np.inf, np.inf
+        node.linked_until = -np.inf
     reschedule(draws, state, index)
 
 
@@ -62,6 +64,13 @@ def _leaves_at(node: Record, stream: int, rate: float) -> float:
 @step
 def _call(draws: Draws, state: State, node: Record) -> None:
     node.is_calling, node.poll_at = True, np.inf
+    if steps.is_linked(node):
+        node.poll_at = node.clock
+        return
+    if node.connects:
+        node.poll_at = node.clock + draws.polls[node.poll + wait_number(node.key, node.calls)]
+        node.calls += 1
+        return
     if node.server >= 0:
         wake_server(state, node.server, node.clock)
         return

@@ -31,7 +31,8 @@ typedef enum {
     MT_FAILED = 'X',  /* an attempt failed */
     MT_FULL = 'F',    /* the message just offered is dropped */
     MT_EXPIRED = 'E',
-    MT_MOVED = 'M'
+    MT_MOVED = 'M',
+    MT_RADIO = 'R' /* a reading of the radio-on counter; nothing, if there is none */
 } mt_event;
 
 typedef struct {
@@ -51,6 +52,8 @@ typedef struct {
     uint32_t hz;          /* ticks a second, below 2^28 */
     uint8_t clock_bits;   /* 8 to 32 */
     uint16_t boot;        /* should change at each restart */
+    /* Optional: the ticks for which the radio has been on, wrapping at 2^32. Or see mt_radio_power. */
+    uint32_t (*radio_ticks)(void *context);
 } mt_port;
 
 typedef struct {
@@ -65,9 +68,10 @@ typedef struct {
 typedef struct {
     mt_line line;
     mt_params params;
-    uint32_t seq;
+    uint32_t seq, radio_ticks;
     uint16_t capacity;
     uint8_t heard;
+    bool counts_radio, radio_is_on;
     char input[MT_LONGEST_PUSH];
 } mt_reporter;
 
@@ -78,6 +82,8 @@ bool mt_reporter_init(mt_reporter *reporter, const mt_port *port, uint32_t w, ui
 void mt_report(mt_reporter *reporter, mt_event event);
 /* In place of MT_POLL, when the poll carries the receiver's number for it. */
 void mt_report_numbered_poll(mt_reporter *reporter, uint32_t number);
+/* For a system with no radio-on counter: call it as the radio goes on and off, and one is kept. */
+void mt_radio_power(mt_reporter *reporter, bool on);
 /* Write the events so far. A full line is written without being asked. */
 void mt_flush(mt_reporter *reporter);
 /* Give it every byte from the gateway. True when new parameters have been taken. */
@@ -116,7 +122,7 @@ typedef struct {
     bool attempt_due, transmitting;
 } mt_node;
 
-/* The callbacks of radio get port->context. Apart from mt_node_sent they must not call back in. */
+/* The callbacks of radio get port->context. They may call only mt_node_sent and mt_radio_power. */
 bool mt_node_init(mt_node *node, const mt_port *port, const mt_radio *radio, mt_slot *slots,
                   uint16_t capacity, uint32_t w, uint16_t theta);
 /* For mt_input, mt_held and mt_flush. */

@@ -161,6 +161,7 @@ void mt_node_sent(mt_node *node, bool delivered)
     }
     if (node->queued)
         enter(node, CALLING);
+    mt_record_radio(&node->reporter);
     if (!radio->full_lines)
         mt_flush(&node->reporter);
 }

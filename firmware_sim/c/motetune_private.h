@@ -24,5 +24,6 @@ uint32_t mt_crc32(const char *text, size_t length);
 
 /* Stamps the event with the last reading of the clock. */
 void mt_record(mt_reporter *reporter, mt_event event, const uint32_t *number);
+void mt_record_radio(mt_reporter *reporter);
 
 #endif

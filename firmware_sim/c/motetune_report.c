@@ -7,7 +7,8 @@ bool mt_reporter_init(mt_reporter *reporter, const mt_port *port, uint32_t w, ui
     reporter->params.version = 0;
     reporter->params.w = w;
     reporter->params.theta = theta;
-    reporter->seq = 0;
+    reporter->seq = reporter->radio_ticks = 0;
+    reporter->counts_radio = reporter->radio_is_on = false;
     reporter->capacity = capacity;
     reporter->heard = 0;
     return w <= MT_LONGEST_WAIT && theta > 0 && theta <= capacity && mt_line_init(&reporter->line, port);
@@ -29,10 +30,28 @@ void mt_record(mt_reporter *reporter, mt_event event, const uint32_t *number)
     mt_line_event(line, (char)event, number);
 }
 
+void mt_record_radio(mt_reporter *reporter)
+{
+    const mt_port *port = reporter->line.port;
+    uint32_t ticks = port->radio_ticks ? port->radio_ticks(port->context) : reporter->radio_ticks;
+    if (port->radio_ticks || reporter->counts_radio)
+        mt_record(reporter, MT_RADIO, &ticks);
+}
+
 void mt_report(mt_reporter *reporter, mt_event event)
 {
     mt_keep_time(reporter);
-    mt_record(reporter, event, NULL);
+    if (event == MT_RADIO)
+        mt_record_radio(reporter);
+    else
+        mt_record(reporter, event, NULL);
+}
+
+void mt_radio_power(mt_reporter *reporter, bool on)
+{
+    mt_keep_time(reporter);
+    reporter->counts_radio = true;
+    reporter->radio_is_on = on;
 }
 
 void mt_report_numbered_poll(mt_reporter *reporter, uint32_t number)
@@ -53,7 +72,10 @@ const mt_params *mt_held(const mt_reporter *reporter)
 
 uint32_t mt_keep_time(mt_reporter *reporter)
 {
-    return mt_line_read_clock(&reporter->line);
+    uint32_t before = reporter->line.now, wait = mt_line_read_clock(&reporter->line);
+    if (reporter->radio_is_on)
+        reporter->radio_ticks += reporter->line.now - before;
+    return wait;
 }
 
 bool mt_receiver_init(mt_receiver *receiver, const mt_port *port)

@@ -5,7 +5,7 @@ import numpy as np
 from firmware_sim.compiled.jit import hot_kernel, step
 
 # Streams, so that draws for different purposes at one time are independent.
-LINK, POLLS, LIFETIME, FATE, ATTEMPT, EXPIRY, MOVE, ROUTE, ROUNDING = range(9)
+LINK, POLLS, LIFETIME, FATE, ATTEMPT, EXPIRY, MOVE, ROUTE, ROUNDING, CONNECT = range(10)
 
 
 @step

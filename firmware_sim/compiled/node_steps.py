@@ -13,7 +13,8 @@ from firmware_sim.compiled.jit import step
 ARRIVED, LEAVES_AT, EXPIRES = range(3)
 
 FIELDS = [
-    *[(name, "f8") for name in ("buffered", "calling", "lost", "catches")],
+    *[(name, "f8") for name in ("buffered", "calling", "lost", "catches", "visits", "tries", "lingering")],
+    *[(name, "f8") for name in ("tail", "linked_until")],
     *[(name, "f8") for name in ("w", "airtime", "clock", "call_at", "attempt_end", "next_leave")],
     *[(name, "i4") for name in ("theta", "retries", "queued", "base", "capacity", "head")],
     *[(name, "i4") for name in ("limit", "attempts", "sent", "failures")],  # of the present visit
@@ -25,7 +26,7 @@ def new_nodes(count: int, layout: np.dtype[np.void]) -> Records:
     """Idle ones. `layout` has FIELDS, and whatever else the kernel needs."""
     nodes = np.zeros(count, layout)
     nodes["call_at"] = nodes["attempt_end"] = nodes["next_leave"] = np.inf
-    nodes["last_ok"] = True
+    nodes["last_ok"], nodes["linked_until"] = True, -np.inf
     return nodes
 
 
@@ -39,7 +40,16 @@ def in_visit(node: Record) -> bool:
 
 
 @step
+def is_linked(node: Record) -> bool:
+    """Whether its call comes within the tail of its last visit, so that it need not wait."""
+    return bool(node.call_at < node.linked_until)
+
+
+@step
 def pass_time(node: Record, until: float) -> None:
+    if node.clock < node.linked_until:
+        ends = min(until, node.linked_until, node.call_at if node.queued else np.inf)
+        node.lingering += max(ends - node.clock, 0.0)
     if node.queued:
         node.buffered += node.queued * (until - node.clock)
         node.calling += max(until - max(node.clock, node.call_at), 0.0)
@@ -69,6 +79,8 @@ def offer(node: Record, slots: Floats, arrived: float, leaves_at: float, expires
 def catch(node: Record, limit: int) -> None:
     """Rule 3: a poll starts a visit, of at most `limit` messages unless that is 0."""
     node.catches += 1
+    node.visits += not is_linked(node)
+    node.linked_until = -np.inf
     node.call_at, node.attempt_end, node.limit = np.inf, node.clock + node.airtime, limit
     node.attempts = node.sent = node.failures = 0
 
@@ -77,6 +89,7 @@ def catch(node: Record, limit: int) -> None:
 def end_attempt(node: Record, slots: Floats, delivered: bool) -> int:
     """Rules 4 and 5. Gives what `drop_overdue` does."""
     node.last_ok, node.attempts = delivered, node.attempts + 1
+    node.tries += 1
     node.failures = 0 if delivered else node.failures + 1
     if delivered:
         node.head = slot(node, 1) - node.base if node.capacity else 0
@@ -87,6 +100,8 @@ def end_attempt(node: Record, slots: Floats, delivered: bool) -> int:
     node.attempt_end = node.clock + node.airtime if node.queued and not over else np.inf
     if node.queued and over:
         node.call_at = node.clock
+    if not in_visit(node):
+        node.linked_until = node.clock + node.tail
     return gone
 
 

@@ -142,8 +142,8 @@ def test_no_harm_to_a_sensor_on_a_timer_that_drifts_against_the_polls(every, dri
     for engine, ours, theirs in zip(engines, tuned, untuned, strict=True):
         node = describe(engine.nodes["node"])
         assert node["changes"] <= MOST_PUSHES
-        saved = theirs.seconds_calling - ours.seconds_calling
-        assert node["saved"]["radio_time"] == pytest.approx(saved, abs=0.15 * theirs.seconds_calling)
+        saved = theirs.radio_time - ours.radio_time
+        assert node["saved"]["radio_time"] == pytest.approx(saved, abs=0.15 * theirs.radio_time)
 
 
 def test_a_limit_that_nothing_meets_is_approached_and_named():
@@ -208,5 +208,5 @@ def test_a_node_explains_itself():
     assert node["cost_best"] == min(map(min, node["surface"]["cost"]))
     assert re.search("less than the former|the slope in W", node["reason"])
     unbatched = run(node_spec(), None, 10_000).outcome()
-    saved_seconds = unbatched.seconds_calling - mote.outcome().seconds_calling
+    saved_seconds = unbatched.radio_time - mote.outcome().radio_time
     assert node["saved"]["joules"] == pytest.approx(0.0522 * saved_seconds, rel=0.06)

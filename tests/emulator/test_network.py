@@ -10,10 +10,13 @@ from emulator.deployment import Deployment
 from emulator.links import BurstyLink, RecordedLink
 from emulator.network.fixed import FixedNetwork
 from emulator.polls import PeriodicPolls, PoissonPolls
+from emulator.radio_meter import CounterSpec
 from emulator.search import Choices, best_values
 from emulator.specs import NEVER, NodeSpec, ReceiverSpec, ServerSpec
 from emulator.traffic import Mmpp, OnOff, Periodic, Poisson, Sum, arrivals_until
+from emulator.waits import ConnectSpec
 from firmware_sim.node import Rules
+from firmware_sim.radio import Radio
 from firmware_sim.wire import Params
 from tests.helpers import assert_agrees, node_spec
 
@@ -24,7 +27,9 @@ def random_network(pick):
     nodes = []
     for index in range(count):
         polling = pick.choice([PoissonPolls(0.7), PeriodicPolls(0.9, 0.01)])
-        receiver = pick.choice([server, ReceiverSpec(f"r{index}", polling, starts_at=pick.random())])
+        receiver = pick.choice(
+            [server, ReceiverSpec(f"r{index}", polling, starts_at=pick.random()), ConnectSpec("ap", 0.6)]
+        )
         # An airtime of its own, so that no two devices act at the same instant by arithmetic.
         airtime = pick.choice([0.0] * (receiver is not server) + [0.2 * pick.random()])
         spec = NodeSpec(
@@ -42,6 +47,10 @@ def random_network(pick):
             parent=f"n{index - 1}" if index and pick.random() < 0.5 else None,
             link_changes=pick.choice([(), ((50.0, BurstyLink(0.4, 0.1)), (90.0, BurstyLink()))]),
             restarts=pick.choice([NEVER, Poisson(0.05)]),
+            radio=Radio(
+                0.7, 0.3, 0.2, 0.05, pick.choice([0, 1.1]) * bool(airtime and receiver is not server)
+            ),
+            counter=pick.choice([None, CounterSpec()]),
         )
         nodes.append(spec)
     return nodes

@@ -9,6 +9,7 @@ import pytest
 from firmware_sim import compact
 from firmware_sim.compact_writer import ReportWriter
 from firmware_sim.node import Node, Rules
+from firmware_sim.radio import RadioCounter
 from firmware_sim.wire import Params
 from tests.firmware_sim.c_library import Firmware
 
@@ -29,6 +30,7 @@ class PythonFirmware:
         self.record = self._writer.record
         self._outcomes = itertools.cycle(firmware.outcomes)
         self._numbers = {}
+        self._counter = RadioCounter()
         self._transmitted = False
 
     def _write(self, line):
@@ -61,6 +63,11 @@ class PythonFirmware:
             elif kind == "p":
                 self.node.poll(time, None if value == "-" else value, overheard=True)
                 self._end_of_visit()
+            elif kind == "o":
+                self._counter.switch(time, value)
+                self.node.read_radio = self._counter.read
+            elif kind == "r":
+                self.node.read_radio = lambda _, ticks=value: ticks
             elif kind == "i":
                 self._take(compact.decode_push(bytes.fromhex(value), self._firmware.id))
             else:
@@ -103,11 +110,13 @@ def random_case(seed):
     for number in range(1, 400):
         silence = 3 << bits if pick.random() < 0.01 else 0
         now += int(pick.expovariate(2 / scale)) + silence
-        kind = pick.choices("api", [10, 6, 1])[0]
+        kind = pick.choices("apior", [10, 6, 1, 2 * (seed % 4 == 1), seed % 4 == 2])[0]
         if kind == "a":
             commands.append(("a", now, number))
             if seed % 3 == 0 and pick.random() < 0.4:
                 commands.append(("m", now + 1 + int(pick.expovariate(0.3 / scale)), number))
+        elif kind in "or":
+            commands.append((kind, now, pick.randrange(2 if kind == "o" else 2**32)))
         elif kind == "p":
             commands.append(("p", now, pick.choice(["-", 0, number, 2**32 - number])))
         else:
@@ -130,7 +139,7 @@ def test_both_nodes_write_the_same_lines(seeds):
         for line in (line for line in output if line.startswith("@")):
             assert len(line) < compact.LONGEST_LINE
             letters.update(filter(str.isupper, line[3:]))
-    assert letters == set("ACPSXFEMN")
+    assert letters == set("ACPSXFEMNR")
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         case 5: mt_receiver_poll(&receiver); break;
         case 6: mt_receiver_flush(&receiver), mt_flush(reporter); break;
         case 7: mt_node_run(&node); break;
+        case 8: mt_radio_power(reporter, command & 16); break;
+        case 9: mt_report(reporter, MT_RADIO); break;
         default: held[offered] = true, mt_node_offer(&node, &held[offered++]);
         }
         assert(offered - released == node.queued && node.queued <= capacity);

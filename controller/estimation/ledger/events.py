@@ -10,6 +10,8 @@ from firmware_sim.compiled.arrays import Floats
 
 # A poll's code is its number, or UNNUMBERED. Other events have lower ones.
 FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))
+# A reading of the radio-on counter is this less its seconds.
+RADIO = -16.0
 _DROPS: dict[str | None, float] = {wire.FULL: FULL, wire.EXPIRED: EXPIRED, wire.MOVED: MOVED}
 
 
@@ -17,6 +19,7 @@ def event_rows(events: list[wire.Event]) -> Floats:
     """Rows of (time, code), checked whole before any is used. Every event passes here."""
     cells: list[float] = []
     latest, arrival, tx = -inf, wire.ARRIVAL, wire.TX
+    last_reading, is_sorted = -inf, True
     for event in events:
         time, name = event.t, event.e
         if name == arrival:
@@ -34,14 +37,25 @@ def event_rows(events: list[wire.Event]) -> Floats:
                 raise _fault("invalid", events, event, " needs a `why` of full, expired or moved")
             code = _DROPS[event.why]
         else:
+            # A reading is never a reason to refuse a report, even if it is out of place.
+            if name == wire.RADIO and type(event.on) in (float, int) and 0 <= event.on <= wire.MAX_TIME:
+                cells += time, RADIO - event.on
+                is_sorted &= latest <= time >= last_reading
+                last_reading = time
             continue
+        if time < last_reading:
+            is_sorted = False
         if time < latest:
             raise _fault("disordered", events, event, f", at {time}, follows one at {latest}")
         latest = time
         cells.append(time)
         cells.append(code)
     # struct takes a list several times sooner than numpy does.
-    return np.ndarray((len(cells) // 2, 2), np.float64, struct.pack(f"{len(cells)}d", *cells))
+    rows: Floats = np.ndarray((len(cells) // 2, 2), np.float64, struct.pack(f"{len(cells)}d", *cells))
+    if not is_sorted:
+        in_order = rows[rows[:, 0].argsort(kind="stable")]
+        rows = np.ndarray(rows.shape, np.float64, in_order.tobytes())
+    return rows
 
 
 def _fault(reason: str, events: list[wire.Event], culprit: wire.Event, text: str) -> wire.WireError:

@@ -1,5 +1,6 @@
 """Cuts one node's events into stretches. Where a stretch ends depends on the events, not on the reports."""
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from controller.estimation.ledger import rules, tape
 from controller.estimation.ledger.events import UNNUMBERED
 from controller.estimation.ledger.findings import Conduct
+from controller.estimation.ledger.learned_rules import LEARNABLE, LearnedRules
 from controller.estimation.ledger.state import LINK_CELLS, STATE, SUM_COUNT, end_stretch, lose_track
 from controller.estimation.ledger.stretch import Books, Stretch, read_tape
 from controller.estimation.persistence import Memory, plain, revived
@@ -21,27 +23,40 @@ _GROWTH = 0.125
 # Enough to recognise a period before the first shadow runs.
 _FIRST_POLLS = 6
 _REMEMBERED: tuple[str, ...] = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
-_REMEMBERED += ("timers", "busy_timers", "proven_w", "longest_queue")
+_REMEMBERED += ("timers", "busy_timers", "proven_w", "longest_queue", "readings", "calls_unheard")
+_REMEMBERED += ("passed", "limit", "support", "attempt_seconds", "attempts_timed")
 
 
 class Ledger:
-    def __init__(self, settings: NodeSettings) -> None:
+    def __init__(self, settings: NodeSettings, observe: Callable[[Floats, float], int]) -> None:
+        """`observe` takes an observation of the counter and the W held, and gives the visits for the next."""
         self._states = np.zeros(1, STATE)
         self._state = state = self._states[0]
         self.conduct = Conduct(state)
+        self.rules = LearnedRules(state, settings)
+        self._settings, self._observe = settings, observe
         self._tape = np.zeros(tape.GROWTH, tape.ENTRY)
         self._held: Params | None = None
+        self._grown_from = 0
         self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
         window = settings.gradient_window if settings.policy == "gradient" else _LONGEST_STRETCH
         self._longest = min(_LONGEST_STRETCH, window)
-        state["per_poll"], state["retries"] = settings.per_poll, settings.retries
-        state["airtime"], state["latest"] = settings.airtime, -inf
+        state["latest"], state["visits_wanted"] = -inf, 1
         state["wanted_arrivals"], state["wanted_polls"] = _SHORTEST_STRETCH, _FIRST_POLLS
         state["on_trial"] = state["last_ok"] = True
 
     @property
     def arrivals(self) -> int:
         return int(self._state["arrivals"])
+
+    @property
+    def readings(self) -> int:
+        """Of the radio-on counter."""
+        return int(self._state["readings"])
+
+    @property
+    def longest_wait(self) -> float:
+        return float(self._state["longest_wait"])
 
     @property
     def drops(self) -> dict[str, int]:
@@ -58,12 +73,22 @@ class Ledger:
         return np.array(self._state["link"])
 
     def remember(self) -> Memory:
-        return {field: plain(self._state[field]) for field in _REMEMBERED}
+        return {field: plain(self._state[field]) for field in (*_REMEMBERED, *self._learned())}
 
     def recall(self, memory: Memory) -> None:
-        for field in _REMEMBERED:
-            self._state[field] = revived(memory.get(field, 0))
-        self._state["sums"][1] = 0
+        for field in {*_REMEMBERED, *self._learned()} & memory.keys() - {"sums"}:
+            self._state[field] = revived(memory[field])
+        # Older state has fewer columns.
+        kept = revived(memory["sums"])[0]
+        self._state["sums"][0, : len(kept)] = kept
+        self._lengthen_stretches()
+
+    def set_tail(self, tail: float) -> None:
+        self._state["tail"] = tail
+
+    def shorten_stretches(self) -> None:
+        """As at the start, for shadows that must learn again."""
+        self._grown_from = self.arrivals
         self._lengthen_stretches()
 
     def lose_track(self) -> None:
@@ -81,12 +106,19 @@ class Ledger:
                 return stretches
             if stop == rules.STRETCH_ENDED:
                 stretches.append(self._cut(held, receiver))
+            elif stop == rules.OBSERVED:
+                self._state["visits_wanted"] = self._observe(self._state["observation"], held.w)
             else:
                 self._tape = np.concatenate((self._tape, np.zeros(tape.GROWTH, tape.ENTRY)), dtype=tape.ENTRY)
+
+    def _learned(self) -> list[str]:
+        return [rule for rule in LEARNABLE if rule not in self._settings.given]
 
     def _hold(self, held: Params) -> None:
         state, former, self._held = self._state, self._held or held, held
         state["former_w"], state["w"], state["theta"] = state["w"], held.w, held.theta
+        if held.w != former.w:
+            state["visits_wanted"] = 1
         state["w_changed"], state["theta_changed"] = held.w != former.w, held.theta != former.theta
 
     def _cut(self, held: Params, receiver: str | None) -> Stretch:
@@ -96,9 +128,11 @@ class Ledger:
         self._last_mark = marks.times.item(-2), marks.first_numbers.item(-1)
         self._lengthen_stretches()
         books, link_counts = Books(*totals[:SUM_COUNT].tolist()), totals[SUM_COUNT:].reshape(2, 2, 2)
+        tail = float(self._state["tail"])
         return Stretch(
-            arrivals, marks, start, self._end, books, link_counts, held, receiver, spliced, backlog
+            arrivals, marks, start, self._end, books, link_counts, held, receiver, spliced, backlog, tail
         )
 
     def _lengthen_stretches(self) -> None:
-        self._state["wanted_arrivals"] = min(max(_SHORTEST_STRETCH, _GROWTH * self.arrivals), self._longest)
+        grown = _GROWTH * (self.arrivals - self._grown_from)
+        self._state["wanted_arrivals"] = min(max(_SHORTEST_STRETCH, grown), self._longest)

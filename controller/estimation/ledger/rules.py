@@ -2,21 +2,25 @@
 
 import numpy as np
 
-from controller.estimation.ledger import conduct
+from controller.estimation.ledger import conduct, counter, habits
 from controller.estimation.ledger import events as event
 from controller.estimation.ledger import tape as taping
 from controller.estimation.ledger.state import (
+    ACTIVE,
+    ATTEMPTS,
     BUFFERED,
     CALLED,
     CALLING,
     EXPIRED,
     FULL,
     IDLE,
+    LINGERED,
     MOVED,
     OFFERED,
     OVERFLOW_SECONDS,
     OVERFLOWS,
     VISITED,
+    VISITS,
     WAITING,
     count,
     end_trial,
@@ -25,7 +29,7 @@ from controller.estimation.ledger.state import (
 from firmware_sim.compiled.arrays import Floats, Record, Records
 from firmware_sim.compiled.jit import hot_kernel, step
 
-DONE, DONE_WITH_NEWS, STRETCH_ENDED, TAPE_TOO_SHORT = range(4)
+DONE, DONE_WITH_NEWS, STRETCH_ENDED, TAPE_TOO_SHORT, OBSERVED = range(5)
 # Firmware timers are late by a tick or a task; this much still counts as the W that was reported.
 _TIMER_SLACK = 0.02
 # A node with messages that is silent this many times longer than any call has had its clock set, or
@@ -33,6 +37,8 @@ _TIMER_SLACK = 0.02
 _JUMP = 20
 _FIRST_CATCHES = 5
 _DAY = 86_400.0
+# After this many calls with no poll overheard before them, each poll that a node reports has caught it.
+_DEAF_CALLS = 8
 
 
 @hot_kernel
@@ -47,6 +53,10 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> tuple[in
     for row in range(start, len(rows)):
         time, code = rows[row, 0], rows[row, 1]
         _pass_time(state, time)
+        if code <= event.RADIO:
+            if _read_counter(state, event.RADIO - code):
+                return OBSERVED, row + 1
+            continue
         if code <= event.MOVED:
             state.drops[int(code - event.FULL)] += 1
             conduct.note_drop(state, code != event.FULL)
@@ -91,7 +101,7 @@ def _pass_time(state: Record, time: float) -> None:
 @step
 def _stretch_ends(state: Record, tape: Records, at_poll: bool) -> bool:
     if taping.is_full(state):
-        if _stop_calling(state, tape):
+        if _stop_calling(state, tape, False):
             taping.append(state, tape, taping.CALL_END, state.clock, 0.0)
             state.phase, state.call_start = CALLING, state.clock
         return True
@@ -133,6 +143,7 @@ def _call(state: Record, tape: Records) -> None:
         # The report does not say when its new W arrived, but each timer shows which W it used.
         entry: Record = tape[state.timer_entry]
         entry.value = timer
+    state.calls_unheard += 1
     state.phase, state.call_start = CALLING, state.clock
 
 
@@ -140,29 +151,58 @@ def _call(state: Record, tape: Records) -> None:
 def _poll(state: Record, tape: Records, number: float) -> None:
     if state.on_trial:
         return
-    caught = _stop_calling(state, tape)
+    if state.phase < CALLING:
+        state.calls_unheard = 0
+    caught = _stop_calling(state, tape, True)
+    habits.note_poll(state, caught)
     taping.append_poll(state, tape, taping.CAUGHT if caught else taping.OVERHEARD, state.clock, number)
     if caught:
+        _begin_visit(state)
         state.phase, state.last_tx = VISITED, state.clock
         state.sent = state.failures = state.attempts = 0
 
 
 @step
-def _stop_calling(state: Record, tape: Records) -> bool:
+def _begin_visit(state: Record) -> None:
+    if state.phase == VISITED and state.attempts:
+        habits.note_leftovers(state)
+    rest = _rest(state, state.call_start)
+    count(state, VISITS, rest >= state.tail)
+    count(state, LINGERED, min(rest, state.tail))
+    counter.note_visit(state, rest)
+
+
+@step
+def _rest(state: Record, until: float) -> float:
+    """Since the last visit's end; infinite if that is not known."""
+    return float(max(until - state.last_tx, 0.0))
+
+
+@step
+def _read_counter(state: Record, on: float) -> bool:
+    if state.phase == CALLING:
+        return counter.note_reading(state, on, state.clock - state.call_start, _rest(state, state.call_start))
+    return counter.note_reading(state, on, 0.0, 0.0 if state.phase == VISITED else _rest(state, state.clock))
+
+
+@step
+def _stop_calling(state: Record, tape: Records, at_poll: bool) -> bool:
     """If the node has been calling, book that time."""
     if state.phase == VISITED:
         # No event marks the end of a visit. It is over by the rules, or by the silence since.
         by_rules = state.failures > state.retries or 0 < state.per_poll <= state.sent
         silence = state.clock - state.last_tx
-        if silence < 0 or (not by_rules and silence <= 1.5 * state.airtime - state.tx_lag):
+        is_sure = by_rules or (at_poll and state.calls_unheard >= _DEAF_CALLS)
+        if silence < 0 or (not is_sure and silence <= 1.5 * state.airtime - state.tx_lag):
             return False
         state.call_start = state.last_tx
     elif state.phase != CALLING:
         return False
     count(state, CALLED, state.clock - state.call_start)
+    state.open_observation[counter.CALLING] += state.clock - state.call_start
     state.catches += 1
     state.longest_wait = max(state.longest_wait, state.clock - state.call_start)
-    taping.append(state, tape, taping.CALL_START, state.call_start, 0.0)
+    taping.append(state, tape, taping.CALL_START, state.call_start, _rest(state, state.call_start))
     return True
 
 
@@ -174,10 +214,17 @@ def _attempt(state: Record, delivered: bool) -> None:
         state.seen_tx, state.last_ok = True, delivered
         return
     state.link[int(state.attempts == 0), int(state.last_ok), int(delivered)] += 1
+    if state.phase == VISITED:
+        habits.note_attempt(state, delivered)
     if state.attempts == 0:
         # Some firmware stamps an attempt as it starts. The first of a visit then falls on the poll.
         state.tx_lag = state.airtime * (state.clock - state.last_tx < state.airtime / 2)
     count(state, BUFFERED, delivered * state.tx_lag)
+    active = _rest(state, state.clock + state.tx_lag) if state.phase == VISITED else 0.0
+    count(state, ACTIVE, active)
+    count(state, ATTEMPTS, 1.0)
+    state.open_observation[counter.ACTIVE] += active
+    state.open_observation[counter.ATTEMPTS] += 1
     state.phase, state.last_tx, state.last_ok = VISITED, state.clock + state.tx_lag, delivered
     state.arrived_since_tx = False
     state.attempts += 1
@@ -208,7 +255,7 @@ def _leave(state: Record, tape: Records, code: float) -> None:
         start_trial(state)
         return
     count(state, EXPIRED if code == event.EXPIRED else MOVED, 1.0)
-    if state.queued == 1 and _stop_calling(state, tape):
+    if state.queued == 1 and _stop_calling(state, tape, False):
         taping.append(state, tape, taping.CALL_END, state.clock, 0.0)
     _remove_one(state)
 

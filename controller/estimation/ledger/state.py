@@ -6,14 +6,15 @@ trial, as if the buffer had been empty, and keeps what it counted only if the ev
 
 import numpy as np
 
-from controller.estimation.ledger import conduct
+from controller.estimation.ledger import conduct, counter, habits
 from controller.estimation.ledger import tape as taping
 from firmware_sim.compiled.arrays import Floats, Record, Records
 from firmware_sim.compiled.jit import hot_kernel, step
 
 IDLE, WAITING, CALLING, VISITED = range(4)
 OFFERED, BUFFERED, CALLED, FULL, EXPIRED, MOVED, OVERFLOWS, OVERFLOW_SECONDS = range(8)
-SUM_COUNT = LINK_CELLS = 8
+VISITS, ACTIVE, ATTEMPTS, LINGERED, SUM_COUNT = range(8, 13)
+LINK_CELLS = 8
 # The least weight of the latest stretch in the rate at which messages leave unsent.
 _FRESH = 0.1
 
@@ -21,6 +22,10 @@ STATE = np.dtype(
     [
         *taping.FIELDS,
         *conduct.FIELDS,
+        *counter.FIELDS,
+        *habits.FIELDS,
+        ("tail", "f8"),
+        ("calls_unheard", "i8"),  # since it last reported a poll that did not catch it
         ("theta_changed", "?"),
         *[
             (name, "f8")
@@ -77,7 +82,7 @@ def lose_track(states: Records) -> None:
 @step
 def start_trial(state: Record) -> None:
     taping.pause(state)
-    state.on_trial = True
+    state.on_trial, state.is_observing = True, False
     state.seen_tx, state.extra = False, 0.0
     state.phase, state.queued = IDLE, 0
     state.last_tx = -np.inf

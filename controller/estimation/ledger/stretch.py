@@ -6,12 +6,14 @@ import numpy as np
 
 from controller.estimation.ledger import tape
 from controller.estimation.ledger.events import UNNUMBERED
-from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats, Records
 from firmware_sim.compiled.jit import hot_kernel
+from firmware_sim.radio import RadioUse
 from firmware_sim.wire import Params
 
-_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _CALL_STARTS, _CALL_ENDS, _WAITS, _ROWS = range(10)
+_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _CALL_STARTS, _CALL_ENDS, _WAITS, _RESTS, _CATCHES, _ROWS = (
+    range(12)
+)
 
 
 class Books(NamedTuple):
@@ -27,13 +29,18 @@ class Books(NamedTuple):
     """Messages that one more place would have kept: one for each busy period with an overflow."""
     overflow_seconds: float
     """How long it would have held them."""
+    visits: float
+    active: float
+    attempts: float
+    lingering: float
 
     @property
     def lost(self) -> float:
         return self.full + self.expired
 
-    def total_cost(self, settings: NodeSettings) -> float:
-        return self.buffered + settings.alpha * self.calling + settings.rejection_cost * self.lost
+    @property
+    def radio_use(self) -> RadioUse:
+        return RadioUse(self.calling, self.visits, self.active, self.attempts, self.lingering)
 
 
 class Arrivals(NamedTuple):
@@ -53,8 +60,11 @@ class Marks(NamedTuple):
     """Of the polls that begin and end each span. They differ only across a splice."""
     call_starts: Floats
     call_ends: Floats
+    catches: Floats
     waits: Floats
-    """How long each call that was caught had lasted."""
+    """How long the call had lasted at each of those."""
+    rests: Floats
+    """And how long after the visit before it began."""
     seconds_calling: float
     overheard: int
     last_caught_number: float
@@ -73,6 +83,8 @@ class Stretch(NamedTuple):
     """Whether the books cover events that the tape had to leave out."""
     backlog: int
     """What a node that is calling, or has just been caught, holds at the end."""
+    tail: float
+    """By which the books counted visits and lingering."""
 
 
 def read_tape(entries: Records, length: int, last_poll: float, last_number: float) -> tuple[Arrivals, Marks]:
@@ -87,7 +99,9 @@ def read_tape(entries: Records, length: int, last_poll: float, last_number: floa
             rows[_LASTS, :polls],
             rows[_CALL_STARTS, :calls],
             rows[_CALL_ENDS, :calls],
+            rows[_CATCHES, :catches],
             rows[_WAITS, :catches],
+            rows[_RESTS, :catches],
             seconds,
             overheard,
             number,
@@ -110,12 +124,13 @@ def _sort_entries(
         elif kind == tape.SPLICE:
             rows[_FIRSTS, polls] = value
         elif kind == tape.CALL_START:
-            rows[_CALL_STARTS, calls] = time
+            rows[_CALL_STARTS, calls], rows[_RESTS, catches] = time, value
         if kind in (tape.CAUGHT, tape.CALL_END):
             rows[_CALL_ENDS, calls], rows[_WAITS, catches] = time, time - rows[_CALL_STARTS, calls]
             seconds_calling += rows[_WAITS, catches]
             calls += 1
         if kind == tape.CAUGHT:
+            rows[_CATCHES, catches] = time
             catches, last_caught_number = catches + 1, value
         if kind in (tape.CAUGHT, tape.OVERHEARD):
             rows[_LASTS, polls], rows[_TIMES, polls + 1], rows[_FIRSTS, polls + 1] = value, time, value

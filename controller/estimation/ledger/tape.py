@@ -11,6 +11,7 @@ from firmware_sim.compiled.jit import step
 
 # `value` is the node's W for an ARRIVAL and the poll's number for the next three. A SPLICE gives
 # the last poll a second number. From CALL_START to CAUGHT or CALL_END the node called, so it missed no poll.
+# The `value` of a CALL_START is how long the node had rested since its last visit.
 ARRIVAL, CAUGHT, OVERHEARD, SPLICE, CALL_START, CALL_END = range(6)
 ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("kind", "u1")])
 CAPACITY = 384

@@ -1,11 +1,13 @@
-"""How a node's receiver polls: how often, and whether on a grid or without memory."""
+"""How a node's receiver polls: how often, and whether on a grid, without memory, or only when called."""
 
 from math import e, exp, inf, log, sqrt
 
 import numpy as np
 
+from controller.estimation.ledger.stretch import Marks
 from controller.estimation.polls.period import find_period
-from firmware_sim.compiled.arrays import Floats
+from controller.estimation.polls.waits import Waits
+from firmware_sim.compiled.arrays import Flags, Floats
 
 SHORTEST_INTERVAL = 1e-4
 _MEMORY_POLLS = 2000
@@ -17,13 +19,28 @@ _SURPRISE = 6.0
 _CLOCK_JUMP = 100
 # Arrivals are on a timer if half of their gaps are within this share of the usual one.
 _REGULAR = 0.02
+# The tail is only estimated, so a call just after it may not have waited either.
+_TAIL_MARGIN = 1.05
 
 
 class PollFit:
-    REMEMBERED = ("period", "_complete", "_gaps", "_waits", "_count", "_seconds", "_squares")
+    REMEMBERED = (
+        "period",
+        "_complete",
+        "_gaps",
+        "_waits",
+        "_count",
+        "_seconds",
+        "_squares",
+        "waits",
+        "linked_for",
+    )
 
     def __init__(self, set_period: float | None) -> None:
         self.period = set_period
+        self.waits = Waits()
+        self.linked_for = 0.0
+        """For how long after a visit a call need not wait."""
         self._set_period = set_period
         self._complete = self._hides_period = False
         self._gaps: Floats = np.empty(0)
@@ -43,24 +60,44 @@ class PollFit:
         if self._hides_period and not self._complete:
             # The period is at least the wait seen now, so drift will make the mean at least half of it.
             return self.interval / 2
-        return self.interval * (1.0 if self.memoryless else self._spread / 2)
+        return self.interval * (1.0 if self.waits_are_draws else self._spread / 2)
+
+    @property
+    def connects(self) -> bool:
+        """Whether there are no polls, but a wait of its own for each call."""
+        return self.waits.have_memory and not (self.period or self._complete or self._hides_period)
+
+    @property
+    def waits_are_draws(self) -> bool:
+        """Whether a call's wait does not depend on when it is made."""
+        return self.connects or self.memoryless
 
     @property
     def memoryless(self) -> bool:
         """Polls that are filled in by chance are memoryless, whatever the real ones are."""
         if self.period or not self._complete:
-            return not self.period
+            return not (self.period or self.connects)
         # For exponential times the spread is 2, with a standard error of 2/√n.
         return abs(self._spread - 2) <= _CLEAR * 2 / sqrt(max(self._count, 1.0))
 
     @property
     def interval_error(self) -> float:
         """The standard error of `interval`, as a share of it."""
-        return sqrt(max(self._spread - 1, 1.0) / max(self._count, 1.0))
+        return sqrt(max(self._spread - 1, 0.0 if self.connects else 1.0) / max(self._count, 1.0))
 
     @property
     def _spread(self) -> float:
         return self._squares * self._count / square if (square := self._seconds**2) else 2.0
+
+    def set_tail(self, tail: float) -> None:
+        self.linked_for = tail if self.waits.vanish_within(tail) else 0.0
+        if self.linked_for and not self._complete:
+            self.waits.keep_beyond(_TAIL_MARGIN * tail)
+            self._gaps = self._waits = np.empty(0)
+            self._start_from_the_latest_waits()
+
+    def had_to_wait(self, marks: Marks) -> Flags:
+        return marks.rests >= _TAIL_MARGIN * self.linked_for
 
     def add_complete(self, gaps: Floats) -> None:
         """Learn from gaps that hide no poll."""
@@ -72,9 +109,14 @@ class PollFit:
         if len(gaps):
             self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
 
-    def add_caught(self, gaps: Floats, waits: Floats, seconds_calling: float, arrivals: Floats) -> None:
+    def add_caught(self, gaps: Floats, marks: Marks, arrivals: Floats) -> None:
         """Learn from the gaps between caught polls, and from how long each call waited."""
-        self._add_moments(False, len(waits), seconds_calling, float(waits.dot(waits)))
+        waits, rests = marks.waits, marks.rests
+        if self.linked_for:
+            waits, rests = waits[(waited := self.had_to_wait(marks))], rests[waited]
+        seconds = float(waits.sum()) if self.linked_for else marks.seconds_calling
+        self._add_moments(False, len(waits), seconds, float(waits.dot(waits)))
+        self.waits.add(waits, rests)
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
@@ -82,11 +124,31 @@ class PollFit:
             # grid, though only to within a wait: a true grid is sharper than that.
             longest_wait, had_period = _quantile(self._waits, 0.75), self.period
             mean_wait = sum(self._waits.tolist()) / len(self._waits)
-            self._find_period(shortest=0.9 * longest_wait, chance_width=e * mean_wait)
+            spread = 3 * (longest_wait - _quantile(self._waits, 0.25))
+            width = e * mean_wait if had_period else min(e * mean_wait, spread)
+            self._find_period(shortest=0.9 * longest_wait, chance_width=width)
             is_new = self.period and not (had_period or self._set_period)
             self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
             if self._hides_period:
                 self.period = None
+        if not self.period:
+            self._judge_waits()
+
+    def _judge_waits(self) -> None:
+        self.waits.judge()
+        latest = self.waits.ascending
+        # Rare stalls may be missing from the latest waits, but not from the long run.
+        deviation = max(latest.std(), self.interval * sqrt(max(self._spread - 1, 0.0)))
+        if self.connects and abs(latest.mean() - self.interval) > _CLEAR * deviation / sqrt(len(latest)):
+            self._start_from_the_latest_waits()
+
+    def _start_from_the_latest_waits(self) -> None:
+        latest = self.waits.ascending
+        self._count, self._seconds, self._squares = (
+            len(latest),
+            float(latest.sum()),
+            float(latest.dot(latest)),
+        )
 
     def _is_the_traffics(self, period: float, arrivals: Floats) -> bool:
         """A node on a timer catches every tenth poll, say. Only a long wait shows that none lie between."""

@@ -11,6 +11,10 @@ from firmware_sim.compiled import keyed_random
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.compiled.jit import step
 
+_NO_WAITS: Floats = np.empty(0)
+# A call this near to a real one, as a share of the usual wait, waits as long as that did.
+_SAME_CALL = 0.25
+
 
 class Schedule(NamedTuple):
     known: Floats
@@ -22,6 +26,8 @@ class Schedule(NamedTuple):
     """When the node called. It would have caught a poll then, so none is filled in."""
     start: float
     end: float
+    waits: Floats = _NO_WAITS
+    """Ascending. If there are any, the link has no polls: each call draws one of these."""
 
 
 @step
@@ -40,6 +46,19 @@ def next_poll(schedule: Schedule, time: float) -> float:
             return poll
         time = np.nextafter(schedule.call_ends[call], np.inf)
     return float(after)
+
+
+@step
+def link_up(schedule: Schedule, time: float, luck: float) -> float:
+    """For a call at `time` on a link with no polls. Calls with the same `luck` wait equally long."""
+    waits = schedule.waits
+    near = _SAME_CALL * waits[len(waits) // 2]
+    call = _count_below(schedule.call_starts, time - near)
+    if call < len(schedule.call_starts) and schedule.call_starts[call] <= time + near:
+        wait = schedule.call_ends[call] - schedule.call_starts[call]
+    else:
+        wait = waits[int(keyed_random.uniform(keyed_random.CONNECT, luck, 0) * len(waits))]
+    return float(max(time + wait, schedule.start))
 
 
 @step

@@ -1,4 +1,4 @@
-"""Chooses where a stretch's polls come from: the receiver, the node, a period, or chance."""
+"""Chooses where a stretch's polls come from: the receiver, the node, a period, chance, or none."""
 
 from math import inf
 
@@ -11,7 +11,7 @@ from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.estimation.polls.schedule import Schedule
 from firmware_sim.compiled.arrays import Flags, Floats
 
-RECEIVER, NODE, PERIOD, MEMORYLESS = "receiver", "node", "period", "memoryless"
+RECEIVER, NODE, PERIOD, MEMORYLESS, CONNECT = "receiver", "node", "period", "memoryless", "connect"
 # A node overhears if it reports this share of the polls due while it was not calling; a stray is not enough.
 _OVERHEARD_SHARE = 0.25
 # And it has stopped if it sleeps through this many intervals at once and reports none.
@@ -28,6 +28,16 @@ class PollSource:
         self.name: str | None = None
         self._overhears = False
 
+    def with_waits(self, polls: Schedule, marks: Marks) -> Schedule:
+        """The same stretch, by what is now known of a link that connects."""
+        if not self.fit.connects:
+            return polls
+        waited = self.fit.had_to_wait(marks)
+        ends = marks.catches[waited]
+        return polls._replace(
+            call_starts=ends - marks.waits[waited], call_ends=ends, waits=self.fit.waits.ascending
+        )
+
     def schedule(self, stretch: Stretch, receiver: ReceiverLog | None) -> Schedule:
         marks = stretch.marks
         self._notice_overhearing(stretch)
@@ -41,8 +51,8 @@ class PollSource:
             self.fit.add_complete(gaps)
         else:
             own_gaps = _gaps(marks.times) if receiver else gaps
-            self.fit.add_caught(own_gaps, marks.waits, marks.seconds_calling, stretch.arrivals.times)
-            self.name = PERIOD if self.fit.period else MEMORYLESS
+            self.fit.add_caught(own_gaps, marks, stretch.arrivals.times)
+            self.name = PERIOD if self.fit.period else CONNECT if self.fit.connects else MEMORYLESS
         fill = self._fill(gaps)
         if complete is not None:
             fill[:-1][complete] = 0.0

@@ -5,18 +5,20 @@ Without them a long timer looks free until it ends, and a large θ until the que
 
 import numpy as np
 
+from controller.estimation.shadows.prices import Prices, radio_time
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.compiled.jit import hot_kernel, step
 
 
 @step
 def cost_of_emptying(
-    queued: float, timer_left: float, alpha: float, per_poll: int, mean_wait: float, interval: float
+    queued: float, timer_left: float, prices: Prices, per_poll: int, mean_wait: float, interval: float
 ) -> float:
     """What a shadow would still pay if no more messages came."""
     later_visits = np.ceil(queued / per_poll) - 1 if per_poll else 0.0
     delay = queued * (timer_left + mean_wait + interval * later_visits / 2)
-    return float(delay + alpha * (mean_wait + interval * later_visits)) if queued else 0.0
+    radio = radio_time(prices, mean_wait + interval * later_visits, 1 + later_visits, queued, prices.tail)
+    return float(delay + prices.alpha * radio) if queued else 0.0
 
 
 def cost_of_overfilling(

@@ -8,7 +8,8 @@ from controller.estimation.shadows.world import World
 from firmware_sim.compiled.arrays import Floats
 
 # The rows of a tally: each shadow's totals over one stretch, its state at the end, and that at the start.
-BUFFERED, CALLING, LOST, LATE, CATCHES, QUEUED, TIMER_LEFT, WAS_QUEUED, TIMER_WAS_LEFT, _ROWS = range(10)
+BUFFERED, CALLING, LOST, LATE, VISITS, TRIES, LINGERING, CATCHES = range(8)
+QUEUED, TIMER_LEFT, WAS_QUEUED, TIMER_WAS_LEFT, _ROWS = range(8, 13)
 
 
 class Bank(Protocol):

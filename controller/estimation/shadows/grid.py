@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from math import ceil, floor, log
+from math import ceil, floor, inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,9 @@ _MANY_THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40)
 _MARGIN_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 # Multiples of w_max, only to say what a higher bound would save.
 _BEYOND = (2, 6)
+# The longest W is at most this many times the shortest but 0.
+_WIDEST_RANGE = 4000
+_TIMER_RATIO = 1.12
 
 
 class Grid(NamedTuple):
@@ -38,6 +41,10 @@ class Grid(NamedTuple):
     theta: Floats
     interval: float
     periodic: bool
+    reach: float = inf
+    """No longer W seemed worth trying."""
+    timer: float = 0.0
+    """The period of the arrivals, if W is spaced by it too."""
 
     def values(self, shadow: int) -> tuple[float, int]:
         row, column = divmod(shadow, len(self.w))
@@ -47,16 +54,33 @@ class Grid(NamedTuple):
         return _nearest(self.theta, theta) * len(self.w) + _nearest(self.w, w)
 
 
-def make_grid(settings: NodeSettings, interval: float, periodic: bool, held: Params, own: Params) -> Grid:
+class Scales(NamedTuple):
+    """The times that W is measured against."""
+
+    interval: float
+    periodic: bool
+    on_per_visit: float = 0.0
+    timer: float = 0.0
+    jitter: float = 0.0
+
+    def reach(self, settings: NodeSettings) -> float:
+        """Waiting longer than a whole visit is worth cannot pay. The margin covers early, rough figures."""
+        worth = self.interval + settings.alpha * max(self.interval, self.on_per_visit)
+        return min(1.5 * worth, settings.max_delay or inf)
+
+
+def make_grid(settings: NodeSettings, scales: Scales, held: Params, own: Params) -> Grid:
     """Staying put is one of its choices, and so is going back to the node's own values."""
     w, theta = settings.allowed(held.w, held.theta)
-    # Waiting longer than a whole call is worth cannot pay. The margin covers an early, rough interval.
-    useful = min(1.5 * (1 + settings.alpha) * interval, settings.max_delay or np.inf)
+    interval, useful = scales.interval, scales.reach(settings)
     top = min(settings.w_max, useful)
-    spaced = _in_valleys(interval, top) if periodic else _ladder(min(interval / 8, top / 16), top)
-    waits = {0.0, w, own.w, *(min(rounded(wait), settings.w_max) for wait in (*spaced, top))}
+    lowest = max(min(interval / 8, top / 16), top / _WIDEST_RANGE)
+    spaced = _in_valleys(interval, top) if scales.periodic else _ladder(lowest, top)
+    waits = {0.0, w, own.w}
+    waits |= {min(rounded(wait), settings.w_max) for wait in (*spaced, *_at_arrivals(scales, top), top)}
     waits |= {times * top for times in _BEYOND if times * top < useful}
-    return Grid(np.array(sorted(waits)), _thetas(settings, theta, own.theta), interval, periodic)
+    thetas = _thetas(settings, theta, own.theta)
+    return Grid(np.array(sorted(waits)), thetas, interval, scales.periodic, useful, scales.timer)
 
 
 def rounded(w: float) -> float:
@@ -84,6 +108,19 @@ def _in_valleys(period: float, top: float) -> list[float]:
         waits += [(valley - lead) * period for lead in leads]
         valley = max(valley + 1, round(valley * _W_RATIO))
     return [wait for wait in waits if wait < top]
+
+
+def _at_arrivals(scales: Scales, top: float) -> list[float]:
+    """The timer should end just after a message, or so shortly before it that it still joins the visit."""
+    waits, count = [], 1
+    while scales.timer and count * scales.timer < top + scales.interval:
+        # Four digits must not round it to before the message.
+        after = 1.0006 * count * scales.timer + 2 * scales.jitter
+        waits += [after - min(0.4 * scales.interval, scales.timer / 2), after]
+        if scales.jitter > 0.002 * scales.timer:
+            waits.append(after + 3 * scales.jitter)
+        count = max(count + 1, round(count * _TIMER_RATIO))
+    return [wait for wait in waits if wait < top][-90:]
 
 
 def _thetas(settings: NodeSettings, theta: int, own: int) -> Floats:

@@ -43,6 +43,10 @@ class History:
         spare = np.empty(len(costs))
         self.rows = _add(self._gaps, self._lowest, self._messages, self.rows, costs, float(messages), spare)
 
+    def shift(self, costs: Floats) -> None:
+        """Add so much a message to each shadow's past."""
+        _shift(self._gaps, self._lowest, self._messages, self.rows, costs, np.empty(len(costs)))
+
     def compare(self, shadow: int) -> tuple[float, Floats, Floats]:
         """Per message: the cost of `shadow`, what each shadow gains on it, and that gain's variance."""
         gains, variances = np.zeros(self._gaps.shape[1]), np.zeros(self._gaps.shape[1])
@@ -69,6 +73,14 @@ def _add(
         costs, count = spare, count + messages[rows]
     lowest[rows], messages[rows] = cost_rows.write(gaps[rows], costs), count
     return rows + 1
+
+
+@hot_kernel
+def _shift(gaps: Gaps, lowest: Floats, messages: Floats, rows: int, costs: Floats, spare: Floats) -> None:
+    for row in range(rows):
+        for shadow in range(len(spare)):
+            spare[shadow] = cost_rows.read(gaps[row, shadow]) + messages[row] * costs[shadow]
+        lowest[row] += cost_rows.write(gaps[row], spare)
 
 
 @step

@@ -13,6 +13,7 @@ from firmware_sim.compiled.node_steps import new_slots
 _AT_REST = np.dtype(
     [
         ("since", "f8"),
+        ("link_left", "f4"),  # of its tail
         ("attempts_begun", "u4"),  # in this visit; 0 outside one
         *[(name, "u2") for name in ("queued", "sent", "head")],
         ("failures", "u1"),
@@ -61,13 +62,15 @@ def _run(
 @step
 def _wake(shadow: Record, rest: Record, world: World) -> None:
     shadow.buffered = shadow.calling = shadow.lost = shadow.late = shadow.catches = 0.0
+    shadow.visits = shadow.tries = shadow.lingering = 0.0
+    shadow.linked_until = world.polls.start + rest.link_left if rest.link_left else -np.inf
     shadow.queued, shadow.sent, shadow.head = rest.queued, rest.sent, rest.head
     shadow.failures, shadow.last_ok, shadow.clock = rest.failures, rest.last_ok, world.polls.start
     # Too early does no harm: the shadow then looks at its messages and finds the right time.
     shadow.next_leave = shadow.clock if shadow.capacity else np.inf
     if rest.attempts_begun:
         shadow.poll, shadow.call_at, shadow.attempts = rest.since, np.inf, rest.attempts_begun - 1
-        shadow.attempt_end = rest.since + rest.attempts_begun * world.airtime
+        shadow.attempt_end = max(rest.since + world.lead + rest.attempts_begun * world.airtime, shadow.clock)
     else:
         shadow.call_at, shadow.attempt_end = rest.since, np.inf
     rules.begin_stretch(shadow, world)
@@ -79,6 +82,7 @@ def _rest(shadow: Record, rest: Record) -> None:
     rest.since = shadow.poll if in_visit else shadow.call_at
     rest.attempts_begun = shadow.attempts + 1 if in_visit else 0
     rest.queued, rest.sent, rest.head = shadow.queued, shadow.sent, shadow.head
+    rest.link_left = max(shadow.linked_until - shadow.clock, 0.0)
     rest.failures, rest.last_ok = shadow.failures, shadow.last_ok
 
 
@@ -87,6 +91,8 @@ def _tally(shadow: Record, tally: Floats, index: int) -> None:
     tally[bank.BUFFERED, index], tally[bank.CALLING, index] = shadow.buffered, shadow.calling
     tally[bank.LOST, index], tally[bank.LATE, index] = shadow.lost, shadow.late
     tally[bank.CATCHES, index], tally[bank.QUEUED, index] = shadow.catches, shadow.queued
+    tally[bank.VISITS, index], tally[bank.TRIES, index] = shadow.visits, shadow.tries
+    tally[bank.LINGERING, index] = shadow.lingering
     tally[bank.TIMER_LEFT, index] = _timer_left(shadow)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.estimation.polls.schedule import next_poll
+from controller.estimation.polls.schedule import link_up, next_poll
 from controller.estimation.shadows.world import World, gets_through
 from firmware_sim.compiled import node_steps as steps
 from firmware_sim.compiled.arrays import Floats, Record, Records
@@ -23,6 +23,7 @@ def new_shadows(count: int, capacity: int) -> Records:
 @step
 def begin_stretch(shadow: Record, world: World) -> None:
     shadow.airtime, shadow.retries, shadow.limit = world.airtime, world.retries, world.per_poll
+    shadow.tail = world.tail
     if not steps.in_visit(shadow):
         shadow.poll = _UNKNOWN
 
@@ -61,7 +62,7 @@ def advance(shadow: Record, slots: Floats, world: World, until: float) -> None:
             _end_attempt(shadow, slots, world)
             continue
         if shadow.poll == _UNKNOWN and shadow.call_at <= until:
-            shadow.poll = next_poll(world.polls, shadow.call_at)
+            shadow.poll = _poll_for(shadow, world)
         poll = np.inf if shadow.poll == _UNKNOWN else shadow.poll
         if shadow.next_leave <= min(poll, until):
             steps.pass_time(shadow, max(shadow.next_leave, shadow.clock))
@@ -78,7 +79,19 @@ def advance(shadow: Record, slots: Floats, world: World, until: float) -> None:
 def catch(shadow: Record, world: World) -> None:
     """Start a visit now."""
     shadow.poll = shadow.clock
+    shadow.catches -= world.stays_linked and steps.is_linked(shadow)  # only calls that waited count
     steps.catch(shadow, world.per_poll)
+    shadow.attempt_end += world.lead
+
+
+@step
+def _poll_for(shadow: Record, world: World) -> float:
+    if world.stays_linked and steps.is_linked(shadow):
+        return float(max(shadow.call_at, shadow.clock))
+    if len(world.polls.waits):
+        # Shadows whose timers began at the same message share their luck.
+        return link_up(world.polls, shadow.call_at, np.rint(1e3 * (shadow.call_at - shadow.w)))
+    return next_poll(world.polls, shadow.call_at)
 
 
 @step

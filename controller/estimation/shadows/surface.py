@@ -1,15 +1,18 @@
 """The cost over all W and θ, from a bank of shadows on the node's own traffic."""
 
+from collections.abc import Sequence
 from math import exp
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.estimation.persistence import Memory
 from controller.estimation.polls.fit import PollFit
 from controller.estimation.shadows import backlog, bank
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.history import MEMORY_MESSAGES, History
+from controller.estimation.shadows.prices import Prices, radio_time
 from controller.estimation.shadows.scalar_bank import ScalarBank
 from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World
@@ -19,6 +22,8 @@ from firmware_sim.compiled.jit import hot_kernel
 
 # The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
 _MODEL_MESSAGES = 100
+# Shares of the cost. New prices that change less are put off; the past's noise is no guide to much more.
+_SLIGHT, _SWEEPING = 0.003, 0.3
 
 
 class Split(NamedTuple):
@@ -43,28 +48,46 @@ class Comparison(NamedTuple):
 
 
 class Surface:
-    REMEMBERED = ("history", "messages", "_totals", "_seconds")
+    REMEMBERED = ("history", "messages", "_totals", "_uses", "_seconds", "_prices", "knows_uses")
 
     def __init__(self, settings: NodeSettings, grid: Grid, list_up_to: int) -> None:
-        w, theta, shadows = grid.w, grid.theta, len(grid.w) * len(grid.theta)
-        self.grid = grid
+        """`settings` hold the rules that were learned, too."""
+        shadows = len(grid.w) * len(grid.theta)
+        self.grid, self.settings = grid, settings
         self.unbatched = grid.nearest(0.0, settings.theta_max)
         self.history = History(shadows)
         self.messages = 0.0
         """How many the split rests on."""
         self.lists_messages = list_up_to > 0
-        self._settings = settings
-        self._bank: bank.Bank = (
-            ScalarBank(w, theta, list_up_to) if list_up_to or settings.airtime else VectorBank(w, theta)
-        )
+        self.knows_uses = True
+        """False if it was saved by a version that counted only the calling."""
+        self._list_up_to = list_up_to
+        self._bank: bank.Bank | None = None
+        self._prices: Sequence[float] = Prices(float(settings.alpha), float(settings.rejection_cost))
         self._totals = np.zeros((bank.LATE + self.lists_messages, shadows), np.float32)
+        self._uses = np.zeros((bank.CATCHES - bank.VISITS, shadows), np.float32)
         self._former_polls = 0.0, 0.0
         self._seconds = 0.0
 
+    def migrate(self, memory: Memory) -> None:
+        self.knows_uses = memory.get("knows_uses", False)
+
+    @property
+    def prices(self) -> Prices:
+        return Prices(*self._prices)
+
     @property
     def split(self) -> Split:
-        delay, radio, loss, *late = self._totals / max(self.messages, 1.0)
-        return Split(delay, radio, loss, late[0] if late else np.zeros(len(loss)))
+        messages = max(self.messages, 1.0)
+        delay, _, loss, *late = self._totals / messages
+        return Split(
+            delay, self._radio(self.prices) / messages, loss, late[0] if late else np.zeros(len(loss))
+        )
+
+    @property
+    def visits(self) -> Floats:
+        """Per message."""
+        return np.asarray(self._uses[0] / max(self.messages, 1.0), float)
 
     @property
     def lost(self) -> NDArray[np.float32]:
@@ -77,44 +100,62 @@ class Surface:
         return self._seconds / max(self.messages, 1.0)
 
     def cost_of(self, shadow: int) -> float:
-        delay, radio, loss = self._totals[: bank.LATE, shadow].tolist()
-        total: float = delay + self._settings.alpha * radio + self._settings.rejection_cost * loss
-        return total / max(self.messages, 1.0)
+        return self._paid(self._totals, self._uses, shadow) / max(self.messages, 1.0)
+
+    def reprice(self, prices: Prices, slight_will_do: bool) -> bool:
+        """Apply new prices to the past too. False if they differ too much, so that it must start again."""
+        if prices == (old := self.prices) or not self.messages:
+            self._prices = prices
+            return True
+        shift = prices.alpha * (self._radio(prices) - self._radio(old)) / self.messages
+        change = float(np.abs(shift / np.maximum(self.split.costs(self.settings), 1e-12)).max())
+        is_other_tail = abs(prices.tail - old.tail) > _SWEEPING * max(prices.tail, old.tail) / 2
+        if is_other_tail or not self.knows_uses or change > (_SWEEPING if slight_will_do else _SWEEPING / 3):
+            return False
+        if change > _SLIGHT:
+            self.history.shift(shift.astype(float))
+            self._prices = prices
+        return True
 
     def run(self, world: World, polls: PollFit, own: int) -> float:
         """Gives what the shadow `own` paid."""
-        settings, messages = self._settings, len(world.arrivals)
+        messages = len(world.arrivals)
         keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(self._totals.shape[1])
-        prices = float(settings.alpha), float(settings.rejection_cost), settings.per_poll
         before, self._former_polls = self._former_polls, (polls.mean_wait, polls.interval)
-        tally = self._bank.run(world)
-        _book(tally, keep, self._totals, costs, *prices, polls.memoryless, *before, *self._former_polls)
+        tally = self._bank_for(world).run(world)
+        _fade_in(self._totals, tally[: len(self._totals)], keep)
+        _fade_in(self._uses, tally[bank.VISITS : bank.CATCHES], keep)
+        _book(tally, costs, self.prices, world.per_poll, polls.waits_are_draws, *before, *self._former_polls)
         self.messages = keep * self.messages + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
         self.history.add(costs, messages)
-        delay, radio, loss = tally[: bank.LATE, own].tolist()
-        return float(delay + settings.alpha * radio + settings.rejection_cost * loss)
+        return self._paid(tally, tally[bank.VISITS : bank.CATCHES], own)
 
     def forget_before_change(self, shadow: int) -> bool:
         changed = self.history.forget_before_change((shadow, self.unbatched))
         if changed:
             keep = 1 / self.messages
             self._totals *= keep
+            self._uses *= keep
             self.messages, self._seconds = 1.0, keep * self._seconds
         return changed
 
-    def compare(self, shadow: int, polls: PollFit) -> Comparison:
+    def compare(self, shadow: int, polls: PollFit, doubt: Floats | None = None) -> Comparison:
+        """`doubt` is the covariance of the prices of calling, a visit and an attempt."""
         cost, gains, variances = self.history.compare(shadow)
-        settings, interval, messages = self._settings, polls.interval, self.history.messages
-        if polls.memoryless:
+        settings, interval, messages = self.settings, polls.interval, self.history.messages
+        per_second = settings.alpha * self.prices.calling
+        if doubt is not None:
+            uses = np.vstack((self._totals[bank.CALLING], self._uses[:2]), dtype=float)
+            uses = (uses - uses[:, [shadow]]) * (settings.alpha / self.messages)
+            variances += ((doubt @ uses) * uses).sum(axis=0).clip(0)
+        if polls.waits_are_draws:
             # Calls were counted at their mean length, which is itself only estimated.
             radio = self._totals[bank.CALLING].astype(float)
-            variances += (
-                (radio - radio[shadow]) * (settings.alpha * polls.interval_error / self.messages)
-            ) ** 2
+            variances += ((radio - radio[shadow]) * (per_second * polls.interval_error / self.messages)) ** 2
         else:
             # A shadow may have been lucky so far never to just miss a poll. Allow for one such miss.
-            variances += (settings.alpha * interval / messages) ** 2
+            variances += (per_second * interval / messages) ** 2
         if settings.per_poll and not self.lists_messages:
             rate, capacity = self.messages / self._seconds, settings.per_poll / interval
             excess = backlog.cost_of_overfilling(self.grid.theta, rate, capacity, settings.rejection_cost)
@@ -122,32 +163,52 @@ class Surface:
             gains += excess[shadow] - excess
         return Comparison(cost, gains, np.sqrt(variances))
 
+    def _bank_for(self, world: World) -> bank.Bank:
+        needs_steps = self._list_up_to or world.airtime or world.tail or len(world.polls.waits)
+        if needs_steps and not isinstance(self._bank, ScalarBank):
+            self._bank = ScalarBank(self.grid.w, self.grid.theta, self._list_up_to)
+        self._bank = self._bank or VectorBank(self.grid.w, self.grid.theta)
+        return self._bank
+
+    def _radio(self, prices: Prices) -> Floats:
+        visits, tries, lingering = self._uses
+        radio: Floats = radio_time(prices, self._totals[bank.CALLING], visits, tries, lingering)  # type: ignore
+        return radio
+
+    def _paid(self, totals: NDArray[np.floating], uses: NDArray[np.floating], shadow: int) -> float:
+        prices, (delay, calling, loss) = self.prices, totals[: bank.LATE, shadow].tolist()
+        radio = radio_time(prices, calling, *uses[:, shadow].tolist())
+        return float(delay + prices.alpha * radio + prices.rejection_cost * loss)
+
+
+@hot_kernel
+def _fade_in(totals: NDArray[np.float32], tally: Floats, keep: float) -> None:
+    for row in range(len(totals)):
+        for shadow in range(totals.shape[1]):
+            totals[row, shadow] = keep * totals[row, shadow] + tally[row, shadow]
+
 
 @hot_kernel
 def _book(
     tally: Floats,
-    keep: float,
-    totals: NDArray[np.float32],
     costs: Floats,
-    alpha: float,
-    rejection_cost: float,
+    prices: Prices,
     per_poll: int,
-    memoryless: bool,
+    waits_are_draws: bool,
     former_wait: float,
     former_interval: float,
     mean_wait: float,
     interval: float,
 ) -> None:
-    """Add the tally to `totals`, and fill in `costs`: the same mean as those paid, but less noise."""
-    for row in range(len(totals)):
-        for shadow in range(len(costs)):
-            totals[row, shadow] = keep * totals[row, shadow] + tally[row, shadow]
+    """Fill in `costs`: the same mean as those paid, but less noise."""
     for shadow in range(len(costs)):
-        # A memoryless receiver makes every call wait the same on average; how long each took is pure luck.
-        calling = tally[bank.CATCHES, shadow] * mean_wait if memoryless else tally[bank.CALLING, shadow]
+        # Every call then waits the same on average; how long each took is pure luck.
+        calling = tally[bank.CATCHES, shadow] * mean_wait if waits_are_draws else tally[bank.CALLING, shadow]
+        visits, tries = tally[bank.VISITS, shadow], tally[bank.TRIES, shadow]
+        radio = radio_time(prices, calling, visits, tries, tally[bank.LINGERING, shadow])
         queued, timer_left = tally[bank.QUEUED, shadow], tally[bank.TIMER_LEFT, shadow]
-        owes = backlog.cost_of_emptying(queued, timer_left, alpha, per_poll, mean_wait, interval)
+        owes = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, mean_wait, interval)
         queued, timer_left = tally[bank.WAS_QUEUED, shadow], tally[bank.TIMER_WAS_LEFT, shadow]
-        owed = backlog.cost_of_emptying(queued, timer_left, alpha, per_poll, former_wait, former_interval)
-        paid = tally[bank.BUFFERED, shadow] + alpha * calling + rejection_cost * tally[bank.LOST, shadow]
-        costs[shadow] = paid + owes - owed
+        owed = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, former_wait, former_interval)
+        lost = prices.rejection_cost * tally[bank.LOST, shadow]
+        costs[shadow] = tally[bank.BUFFERED, shadow] + prices.alpha * radio + lost + owes - owed

@@ -1,7 +1,8 @@
-"""The bank for nodes with no airtime whose messages never leave unsent, on vector instructions.
+"""The bank on vector instructions, for polled nodes with no airtime or tail, and no expiry or moves.
 
 A visit then takes no time and is the same for all shadows, so each event is one pass without branches.
 A shadow is charged a message's wait up to the stretch's end, and refunded when it is sent.
+Attempts are not counted, but taken at the link's mean for each delivery.
 """
 
 from typing import Any
@@ -51,6 +52,11 @@ def _run(resting: Records, w: Floats, theta: Floats, work: Floats, world: World,
         _follow(work, lanes, world)
         for lane in range(lanes):
             _rest(work, lane, resting[first + lane], tally, first + lane, start, end)
+    recovers, keeps = world.link[0, 0], world.link[0, 1]
+    for index in range(len(resting)):
+        gone = tally[bank.WAS_QUEUED, index] + len(world.arrivals) - tally[bank.QUEUED, index]
+        tally[bank.TRIES, index] = (gone - tally[bank.LOST, index]) * (1 + (1 - keeps) / recovers)
+        tally[bank.VISITS, index], tally[bank.LINGERING, index] = tally[bank.CATCHES, index], 0.0
 
 
 @step

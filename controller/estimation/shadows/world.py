@@ -23,6 +23,11 @@ class World(NamedTuple):
     retries: int
     airtime: float
     max_delay: float
+    lead: float = 0.0
+    """How much longer a visit's first attempt takes."""
+    tail: float = 0.0
+    stays_linked: bool = False
+    """Whether a call within the tail need not wait."""
 
 
 @step

@@ -19,7 +19,18 @@ SPA_STATE = np.dtype(
     [
         *[
             (name, "f8")
-            for name in ("alpha", "rejection_cost", "interval", "timer_end", "timers", "settled", "cut")
+            for name in (
+                "alpha",
+                "rejection_cost",
+                "calling",
+                "visit",
+                "attempt",
+                "interval",
+                "timer_end",
+                "timers",
+                "settled",
+                "cut",
+            )
         ],
         ("weight", "f8", (MOST_PHANTOMS,)),  # how many phantoms each stands for; 0 if it is free
         ("lead", "f8", (MOST_PHANTOMS,)),  # what those merged into it had cost beyond it
@@ -85,6 +96,9 @@ def _lead_over(state: Record, shadows: Records, phantom: int, other: int) -> flo
     # Each call that a memoryless poll ends lasts one interval on average. Using that in place of
     # the real waits keeps the slope's mean and removes most of its noise.
     calling = state.interval * (ours.catches - theirs.catches)
-    lead = ours.buffered - theirs.buffered + state.alpha * calling
+    radio = state.calling * calling + state.visit * (ours.visits - theirs.visits)
+    lead = (
+        ours.buffered - theirs.buffered + state.alpha * (radio + state.attempt * (ours.tries - theirs.tries))
+    )
     lead += state.rejection_cost * (ours.lost - theirs.lost)
     return float(state.weight[phantom] * lead + state.lead[phantom])

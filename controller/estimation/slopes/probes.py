@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.estimation.ledger.stretch import Arrivals
 from controller.estimation.shadows import shadow as rules
+from controller.estimation.shadows.prices import Prices, radio_time
 from controller.estimation.shadows.world import World
 from controller.estimation.slopes.phantoms import (
     HIGHER_THETA,
@@ -34,7 +35,7 @@ class Probed(NamedTuple):
     costs: list[float]
     """Of the twin and its four neighbours."""
     unbatched: list[float]
-    """Seconds buffered, seconds calling and messages lost."""
+    """Seconds buffered, seconds of radio and messages lost."""
     timers: float
     phantom_cost: float
     """What the phantoms that ended cost beyond the twin."""
@@ -47,14 +48,15 @@ class Probes:
         self._shadows = rules.new_shadows(PROBES + MOST_PHANTOMS, capacity)
         self._slots = new_slots(len(self._shadows) * capacity)
         self._states = np.zeros(1, SPA_STATE)
-        self._states["alpha"], self._states["rejection_cost"] = settings.alpha, settings.rejection_cost
         self._shadows["theta"][UNBATCHED] = settings.theta_max
         self._states["timer_end"] = np.inf
 
-    def run(self, world: World, arrivals: Arrivals, w_step: float, interval: float) -> Probed:
+    def run(self, world: World, arrivals: Arrivals, prices: Prices, w_step: float, interval: float) -> Probed:
         """`interval` is that of memoryless polls. Under others it is 0, and no phantom starts."""
         costs, parts = np.zeros(UNBATCHED + 3), (self._states, self._shadows, self._slots)
-        timers, settled, cut = _run(*parts, world, arrivals.w, arrivals.theta, w_step, interval, costs)
+        timers, settled, cut = _run(
+            *parts, world, prices, arrivals.w, arrivals.theta, w_step, interval, costs
+        )
         listed = costs.tolist()
         return Probed(listed[:UNBATCHED], listed[UNBATCHED:], timers, settled, int(cut))
 
@@ -77,6 +79,7 @@ def _run(
     shadows: Records,
     slots: Floats,
     world: World,
+    prices: Prices,
     w: Floats,
     theta: Floats,
     w_step: float,
@@ -86,9 +89,10 @@ def _run(
     state: Record = states[0]
     twin: Record = shadows[TWIN]
     state.interval, state.timers, state.settled, state.cut = interval, 0.0, 0.0, 0.0
+    state.alpha, state.rejection_cost, state.calling, state.visit, state.attempt, _ = prices
     for shadow in shadows:
         rules.begin_stretch(shadow, world)
-    _add_costs(state, costs, shadows, -1.0)
+    _add_costs(prices, costs, shadows, -1.0)
     for message in range(len(w) + 1):
         time = world.arrivals[message] if message < len(w) else world.polls.end
         _advance_all(state, shadows, slots, world, time)
@@ -100,7 +104,7 @@ def _run(
             if is_in_use(state, index):
                 _hold(shadows[index], index, w[message], theta[message], w_step)
                 rules.offer(shadows[index], slots, world, message)
-    _add_costs(state, costs, shadows, 1.0)
+    _add_costs(prices, costs, shadows, 1.0)
     return state.timers, state.settled, state.cut
 
 
@@ -122,12 +126,14 @@ def _advance_all(state: Record, shadows: Records, slots: Floats, world: World, u
 
 
 @step
-def _add_costs(state: Record, costs: Floats, shadows: Records, sign: float) -> None:
-    for index in range(UNBATCHED):
+def _add_costs(prices: Prices, costs: Floats, shadows: Records, sign: float) -> None:
+    for index in range(UNBATCHED + 1):
         probe: Record = shadows[index]
-        costs[index] += sign * (
-            probe.buffered + state.alpha * probe.calling + state.rejection_cost * probe.lost
-        )
-    probe = shadows[UNBATCHED]
-    for place, total in enumerate((probe.buffered, probe.calling, probe.lost)):
-        costs[UNBATCHED + place] += sign * total
+        radio = radio_time(prices, probe.calling, probe.visits, probe.tries, probe.lingering)
+        if index < UNBATCHED:
+            costs[index] += sign * (
+                probe.buffered + prices.alpha * radio + prices.rejection_cost * probe.lost
+            )
+        else:
+            for place, total in enumerate((probe.buffered, radio, probe.lost)):
+                costs[UNBATCHED + place] += sign * total

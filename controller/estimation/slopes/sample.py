@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 from controller.estimation.ledger.stretch import Books, Stretch
 from controller.estimation.polls.fit import PollFit
+from controller.estimation.shadows.prices import Prices
 from controller.estimation.shadows.world import World
 from controller.estimation.slopes import probes
-from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params
 
 # The pair of probes, as shares of a poll interval: well inside a valley, but wide enough to be heard.
 _PERIODIC_STEP = 1 / 20
 _SMOOTH_STEP = 1 / 8
+_SHARE_OF_W = 1 / 200
 
 
 class Sample(NamedTuple):
@@ -31,7 +32,7 @@ class Sample(NamedTuple):
     theta_costs: tuple[float, float]
     """The same for θ − 1 and θ + 1."""
     unbatched: list[float]
-    """Seconds buffered, seconds calling and messages lost."""
+    """Seconds buffered, seconds of radio and messages lost."""
     phantoms_cut: int
     real_cost: float
     spliced: bool
@@ -47,14 +48,23 @@ def ipa_total(books: Books, rejection_cost: float) -> float:
 
 
 def take_sample(
-    stretch: Stretch, steady: bool, world: World, polls: PollFit, near: probes.Probes, settings: NodeSettings
+    stretch: Stretch,
+    steady: bool,
+    world: World,
+    polls: PollFit,
+    near: probes.Probes,
+    prices: Prices,
+    real_cost: float,
 ) -> Sample:
-    interval, memoryless = polls.interval, polls.memoryless
+    interval, memoryless = polls.interval, polls.memoryless and not world.tail
     step = interval * (_PERIODIC_STEP if polls.period else _SMOOTH_STEP)
-    probed = near.run(world, stretch.arrivals, step, interval if memoryless else 0.0)
+    if polls.connects:
+        # The wait may be next to nothing. The probes must still differ.
+        step = max(step, _SHARE_OF_W * stretch.held.w)
+    probed = near.run(world, stretch.arrivals, prices, step, interval if memoryless else 0.0)
     twin, lower_w, higher_w, lower_theta, higher_theta = probed.costs
     if memoryless:
-        slope_w = -settings.alpha * probed.timers - probed.phantom_cost / interval
+        slope_w = -prices.alpha * prices.calling * probed.timers - probed.phantom_cost / interval
     else:
         slope_w = (higher_w - lower_w) / (step + min(step, stretch.held.w))
     share = len(world.arrivals) / max(stretch.books.offered, 1.0) if stretch.spliced else 1.0
@@ -63,7 +73,7 @@ def take_sample(
         held=stretch.held,
         lasting=steady,
         slope_w=slope_w,
-        slope_theta=ipa_total(stretch.books, settings.rejection_cost),
+        slope_theta=ipa_total(stretch.books, prices.rejection_cost),
         overflows=stretch.books.full,
         twin_cost=twin,
         w_step=step,
@@ -71,6 +81,6 @@ def take_sample(
         theta_costs=(lower_theta - twin, higher_theta - twin),
         unbatched=probed.unbatched,
         phantoms_cut=probed.phantoms_cut,
-        real_cost=stretch.books.total_cost(settings) * share,
+        real_cost=real_cost * share,
         spliced=stretch.spliced,
     )

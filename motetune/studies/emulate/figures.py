@@ -25,7 +25,7 @@ def figures(runs: Iterable[GroupRun], end_to_end: bool = False) -> Figures:
     messages = sum(outcome.generated if end_to_end else outcome.offered for outcome in outcomes)
     delays = np.concatenate([node.delays for node, _ in measured])
     totals = {
-        "radio_time": sum(outcome.seconds_calling for outcome in outcomes),
+        "radio_time": sum(outcome.radio_time for outcome in outcomes),
         "loss": sum(outcome.lost for outcome in outcomes),
         "cost": sum(node.outcome.total(prices.alpha, prices.rejection_cost) for node, prices in measured),
     }

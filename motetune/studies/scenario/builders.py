@@ -9,10 +9,12 @@ from controller.text import printable
 from emulator import traffic as sources
 from emulator.links import BurstyLink, Link, RecordedLink
 from emulator.polls import ErlangPolls, PeriodicPolls, PoissonPolls, Polling
+from emulator.radio_meter import CounterSpec
 from emulator.seeds import receiver_seed
 from emulator.specs import NEVER, ReceiverSpec, ServerSpec
 from emulator.timeline import Clock
 from emulator.traffic import Traffic
+from emulator.waits import ConnectSpec
 from motetune.studies.scenario import keys
 from motetune.traces.files import load_arrivals, load_links
 from motetune.traces.outcomes import LinkColumns
@@ -72,12 +74,20 @@ def bursty_link(table: keys.LinkKeys) -> BurstyLink:
     return BurstyLink(1.0 if table.prr is None else table.prr, table.beta or 0.0)
 
 
+def counter(table: bool | keys.CounterKeys | None, has_radio: bool) -> CounterSpec | None:
+    if isinstance(table, keys.CounterKeys):
+        return CounterSpec(table.noise, table.resolution or 0.0, table.wraps_at or 0.0)
+    return CounterSpec() if (has_radio if table is None else table) else None
+
+
 def restarts(table: keys.TroubleKeys) -> Traffic:
     at_random = sources.Poisson(1 / table.restart_every) if table.restart_every else NEVER
     return sources.Sum([at_random, sources.Listed(table.restarts_at)]) if table.restarts_at else at_random
 
 
-def receiver(name: str, table: keys.ReceiverKeys, seed: int) -> ReceiverSpec | ServerSpec:
+def receiver(name: str, table: keys.ReceiverKeys, seed: int) -> ReceiverSpec | ServerSpec | ConnectSpec:
+    if isinstance(table, keys.ConnectKeys):
+        return ConnectSpec(name, table.median, table.sigma, table.stall_chance, table.stall_seconds)
     if isinstance(table, keys.ServerKeys):
         return ServerSpec(
             name, table.switchover, table.discipline == "gated", table.discipline == "busy-only"

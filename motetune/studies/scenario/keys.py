@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from controller.settings.node import RadioTable
+from firmware_sim.radio import RadioName
 from firmware_sim.wire import MAX_THETA, MAX_W
 from motetune.traces.choices import DateOrder, DecimalMark, TimeUnit
 
@@ -107,7 +109,20 @@ class ServerKeys(_Kind, frozen=True, tag="server"):
             )
 
 
-ReceiverKeys = PoissonPollKeys | PeriodicPollKeys | ErlangPollKeys | ServerKeys
+class ConnectKeys(_Kind, frozen=True, tag="connect"):
+    median: Interval
+    sigma: Annotated[float, Meta(ge=0, le=3)] = 0.25
+    stall_chance: Chance = 0.0
+    stall_seconds: Amount = 0.0
+
+
+ReceiverKeys = PoissonPollKeys | PeriodicPollKeys | ErlangPollKeys | ServerKeys | ConnectKeys
+
+
+class CounterKeys(Struct, frozen=True):
+    noise: Chance = 0.05
+    resolution: Annotated[float, Meta(ge=1e-9, le=1e10)] | None = None
+    wraps_at: Positive | None = None
 
 
 class StartKeys(Struct, frozen=True):
@@ -160,6 +175,8 @@ class GroupKeys(Struct, frozen=True):
     start: StartKeys = StartKeys()
     settings: dict[str, Any] = {}
     firmware: dict[str, Any] = {}
+    radio: RadioName | RadioTable | None = None
+    counter: bool | CounterKeys | None = None
     overhears: bool = False
     events_per_report: Annotated[int, Meta(ge=1, le=5000)] = 1
     parent: str | None = None

@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
-from controller.settings.node import NodeSettings
+from controller.settings.node import NodeSettings, radio_of
 from controller.settings.site import layered, merged
 from controller.settings.toml_file import convert, nearest, read_toml
 from emulator.quirks import FIRMWARES
 from emulator.specs import NO_LOSSES, Losses, NodeSpec
 from emulator.timeline import Clock
 from firmware_sim.node import Node, Rules
+from firmware_sim.radio import ON_WHILE_CALLING
 from firmware_sim.wire import Params
 from motetune.studies.scenario import builders, keys
 from motetune.studies.scenario.model import ALL, Group, Scenario
+from motetune.studies.scenario.radios import rules_with
 
 
 def load_scenario(path: Path, seed: int | None = None, seconds: float | None = None) -> Scenario:
@@ -101,7 +103,15 @@ class _Reader:
         self, name: str, table: keys.GroupKeys, polls: keys.ReceiverKeys, firmware: NodeSettings
     ) -> list[NodeSpec]:
         common, ids = self._common_fields(f"groups.{name}", table), self._ids(name)
-        rules = firmware.rules
+        known = radio_of(table.radio) if table.radio else firmware.told_radio
+        radio = known or ON_WHILE_CALLING
+        with _blaming(f"groups.{name}"):
+            rules = rules_with(radio, firmware)
+            if radio.tail and isinstance(polls, keys.ServerKeys):
+                raise InputError("a server's stations cannot have a radio with a tail")
+            if table.overhears and isinstance(polls, keys.ConnectKeys):
+                raise InputError("overhears: a link that connects has no polls to overhear")
+        common |= {"radio": radio, "counter": builders.counter(table.counter, known is not None)}
         parents = self._ids(table.parent) if table.parent else None
         # A receiver written inside the group is each node's own; a server is always shared.
         shared = (

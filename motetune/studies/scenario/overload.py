@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from emulator.seeds import node_seed
-from emulator.specs import NodeSpec, ReceiverSpec
+from emulator.specs import NodeSpec, ServerSpec
 from emulator.traffic import first_arrivals
 from motetune.studies.scenario.model import Scenario
 
@@ -24,9 +24,11 @@ def overloads(scenario: Scenario) -> Iterator[str]:
                 continue
             sending = rate * rules.airtime / (node.link.prr or 1e-9)
             visits = rate / rules.per_poll if rules.per_poll else 0.0
-            if isinstance(receiver, ReceiverSpec):
+            if not isinstance(receiver, ServerSpec):
                 name = f"group {group.name}"
-                loads[name] = max(loads.get(name, 0.0), sending, visits * receiver.interval)
+                loads[name] = max(
+                    loads.get(name, 0.0), sending, visits * receiver.interval * (not node.radio.tail)
+                )
                 continue
             name = f"server {receiver.id}"
             loads[name] = loads.get(name, 0.0) + sending + receiver.busy_only * visits * receiver.switchover

@@ -19,6 +19,14 @@ static uint32_t ticks(void *context)
     return (uint32_t)((origin + now) & (UINT32_MAX >> (32 - port.clock_bits)));
 }
 
+static uint32_t own_counter;
+
+static uint32_t radio_ticks(void *context)
+{
+    (void)context;
+    return own_counter;
+}
+
 static void write_line(void *context, const char *line, size_t length)
 {
     (void)context;
@@ -116,6 +124,8 @@ int main(void)
                     printf("holds %" PRIu32 " %" PRIu32 " %u\n", held->version, held->w, held->theta);
                 }
             break;
+        case 'o': mt_radio_power(reporter, number); break;
+        case 'r': own_counter = number, port.radio_ticks = radio_ticks; break;
         case 'c': printf("called %" PRIu64 "\n", ticks_calling); break;
         }
         run_at = now + mt_node_run(&node);

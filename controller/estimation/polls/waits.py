@@ -1,0 +1,43 @@
+"""How long the node's latest calls waited, and what kind of waits those are."""
+
+import numpy as np
+
+from firmware_sim.compiled.arrays import Floats
+
+_KEPT = 96
+# Kolmogorov's distance from an exponential, times √n. Memoryless waits pass the first one time in 1,000.
+_UNLIKE, _STILL_UNLIKE = 1.5, 0.9
+_LEAST = 4
+
+
+class Waits:
+    REMEMBERED = ("have_memory", "_waits", "_rests")
+
+    def __init__(self) -> None:
+        self.have_memory = False
+        """Whether they are clearly not exponential."""
+        self._waits = self._rests = np.empty(0, np.float32)
+
+    @property
+    def ascending(self) -> Floats:
+        return np.sort(self._waits).astype(float) if len(self._waits) else np.zeros(1)
+
+    def add(self, waits: Floats, rests: Floats) -> None:
+        self._waits = np.concatenate((self._waits, waits), dtype=np.float32)[-_KEPT:].copy()
+        self._rests = np.concatenate((self._rests, rests), dtype=np.float32)[-_KEPT:].copy()
+
+    def judge(self) -> None:
+        waits = self.ascending
+        count, mean = len(waits), waits.mean()
+        below = 1 - np.exp(-waits / mean) if mean > 0 else np.full(count, 1.0)
+        distance = np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+        self.have_memory = bool(distance * count**0.5 > (_STILL_UNLIKE if self.have_memory else _UNLIKE))
+
+    def vanish_within(self, tail: float) -> bool:
+        """Whether calls within the tail wait less than others, so that the link is up, not only the radio."""
+        early, late = self._waits[self._rests < 0.9 * tail], self._waits[self._rests >= tail]
+        return min(len(early), len(late)) < _LEAST or bool(early.mean() <= late.mean() / 2)
+
+    def keep_beyond(self, tail: float) -> None:
+        late = self._rests >= tail
+        self._waits, self._rests = self._waits[late], self._rests[late]

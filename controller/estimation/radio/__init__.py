@@ -1,0 +1,1 @@
+"""What keeps the node's radio on: measured, told, or assumed."""

@@ -1,0 +1,171 @@
+"""Fits a radio to the observations of its counter. docs/methods.md explains the steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimation.ledger import counter
+from controller.estimation.radio import least_squares as squares
+from controller.estimation.radio.least_squares import ACTIVE, ATTEMPT, CALLING, CHOICES, IDLE, TERMS, VISIT
+from controller.estimation.radio.observations import SIZE, Observations
+from firmware_sim.compiled.arrays import Floats
+from firmware_sim.radio import Radio
+
+# What a term must gain in twice the log-likelihood. Of terms that explain the same, the first in this order
+# is taken: attempt, idle, visit, active. So a saving is never claimed on a guess.
+_PENALTIES = np.array([5.0, 7.5, 12.0, 4.0, 7.0])
+_HELD_PENALTY = 1.0
+_TAIL_PENALTY = 20.0
+# An attempt that keeps the radio on far longer than it lasts is less likely than idle listening.
+_LONG_ATTEMPT_PENALTY = 5.0
+_PLAUSIBLE = 6.0
+# At some W, the radio must have been off for this share of the time.
+_LEAST_OFF = 0.12
+# No counter is trusted to be finer than this share.
+_LEAST_NOISE = 0.002
+# A jump is off by this many deviations, and by this share at least.
+_JUMP, _LEAST_JUMP = 6.0, 0.25
+# The weight of the settings beside the observations, and how far they are trusted where those say nothing.
+_PULL, _NO_PULL = 2e-5, 1e-8
+_TOLD_SPREAD = 0.15
+_FREE = (CHOICES[:, None] >> np.arange(TERMS) & 1).astype(bool)
+_COARSE, _FINE = np.geomspace(0.002, 1, 22), np.geomspace(0.74, 1.35, 25)
+
+
+class Fit(NamedTuple):
+    radio: Radio
+    covariance: Floats
+    """Of calling, visit, active, attempt and idle. It includes the doubt about which terms there are."""
+    hidden_visit: float
+    """How much more a visit may cost than the fit says, for all that the counter can tell."""
+    excess: float
+    """The share by which the counter clearly differs from the fit at the present W, or 0."""
+
+
+class _Trial(NamedTuple):
+    """All choices, at one tail."""
+
+    tail: float
+    uses: Floats
+    normal: Floats
+    terms: Floats
+    squares: Floats
+    scores: Floats
+
+    @property
+    def best(self) -> int:
+        return int(self.scores.argmin())
+
+
+def fit_radio(observations: Observations, told: Radio | None) -> Fit | None:
+    """None if no radio explains them."""
+    with np.errstate(all="ignore"):
+        return _Fitter(observations, told).fit()
+
+
+class _Fitter:
+    def __init__(self, observations: Observations, told: Radio | None) -> None:
+        self._rows, self._freshness = observations.rows.astype(float), observations.freshness()
+        self._on, sizes = self._rows[:, counter.ON], self._rows[:, SIZE]
+        self._groups = [sizes == size for size in set(sizes.tolist())]
+        self._present = sizes == observations.size
+        self._told_tail = told.tail if told else 0.0
+        self._told = told
+        self._prior = np.array([*told[:4], told.idle] if told else np.zeros(TERMS))
+        self._penalties = _FREE @ np.where(self._prior > 0, -1.0, _PENALTIES)
+        self._penalties += (CHOICES >= squares.HELD) * (-2.0 if self._prior[CALLING] == 1 else _HELD_PENALTY)
+        attempts, active = (self._rows[:, column].sum() for column in (counter.ATTEMPTS, counter.ACTIVE))
+        self._long_attempt = 4 * active / max(attempts, 1.0) + 0.01
+        self._floor = np.maximum(0.3 * self._medians(self._on), 1e-9)
+
+    def fit(self) -> Fit | None:
+        # Noise grows with the seconds on. Until there is a prediction, a jump must not gain weight.
+        scale = np.maximum(self._on, self._floor)
+        rests = self._rows[:, counter.FIRST_REST : counter.FIRST_COUNT]
+        longest = min(self._on.max(), rests.max())
+        shortest = rests[self._rows[:, counter.FIRST_COUNT : counter.WIDTH] > 0].min(initial=longest)
+        tails = [
+            tail for tail in (longest * _COARSE).tolist() if tail > shortest and self._is_seen_to_end(tail)
+        ]
+        if tails:
+            rough = self._best_of(tails, scale, self._freshness)
+            scale = np.maximum(scale, self._predicted(rough))
+            tails = [self._best_of((rough.tail * _FINE).tolist(), scale, self._freshness).tail]
+        tails = list({0.0, self._told_tail, *tails})
+        predicted = self._predicted(self._best_of(tails, scale, self._freshness, _TAIL_PENALTY / 3))
+        scale = np.maximum(predicted, self._floor)
+        weights = self._freshness * self._is_usual((self._on - predicted) / scale)
+        trial = self._best_of(tails, scale, weights, _TAIL_PENALTY)
+        return self._conclude(trial, weights) if np.isfinite(trial.scores.min()) else None
+
+    def _is_seen_to_end(self, tail: float) -> bool:
+        """A tail that outlasts nearly every rest is no different from idle listening."""
+        rests, counts = np.hsplit(self._rows[:, counter.FIRST_REST : counter.WIDTH], 2)
+        off, elapsed = (counts * (rests - tail).clip(0)).sum(axis=1), self._rows[:, counter.ELAPSED]
+        return any(off[group].sum() > _LEAST_OFF * elapsed[group].sum() for group in self._groups)
+
+    def _best_of(self, tails: list[float], scale: Floats, weights: Floats, penalty: float = 0.0) -> _Trial:
+        trials = [self._try(tail, weights / scale**2, float(weights.sum())) for tail in tails]
+        # Between two rests, tail and visit trade freely. The longer tail leaves less to the visit.
+        return min(
+            trials,
+            key=lambda each: (
+                each.scores.min() + penalty * (each.tail != self._told_tail) - 0.1 * np.log1p(each.tail)
+            ),
+        )
+
+    def _try(self, tail: float, weights: Floats, count: float) -> _Trial:
+        uses, terms, sums = np.empty((len(weights), TERMS + 1)), np.empty(_FREE.shape), np.empty(len(CHOICES))
+        squares.describe(self._rows, tail, uses)
+        normal = (uses.T * weights) @ uses
+        prior, pull = self._prior, _NO_PULL
+        if self._told:
+            prior, pull = np.fmin(prior, np.sqrt(normal[TERMS, TERMS] / normal.diagonal()[:TERMS])), _PULL
+        squares.solve_all(normal, prior, pull, np.empty(normal.shape), terms, sums)
+        penalties = self._penalties + _LONG_ATTEMPT_PENALTY * (terms[:, ATTEMPT] > self._long_attempt)
+        sums += count * _LEAST_NOISE**2
+        scores = count * np.log(sums) + penalties * count / max(count - 3, 1.0)
+        return _Trial(tail, uses, normal, terms, sums, scores)
+
+    def _predicted(self, trial: _Trial) -> Floats:
+        lingering = self._on - trial.uses[:, TERMS]
+        return np.asarray(np.nan_to_num(lingering + trial.uses[:, :TERMS] @ trial.terms[trial.best]))
+
+    def _medians(self, values: Floats) -> Floats:
+        """For each observation, that of its size of W."""
+        medians = np.empty(len(values))
+        for group in self._groups:
+            members = sorted((values[group] if np.count_nonzero(group) >= 3 else values).tolist())
+            medians[group] = members[len(members) // 2]
+        return medians
+
+    def _is_usual(self, errors: Floats) -> Floats:
+        offsets = np.abs(errors - self._medians(errors))
+        return (offsets <= np.maximum(_JUMP * 1.48 * self._medians(offsets), _LEAST_JUMP)).astype(float)
+
+    def _conclude(self, trial: _Trial, weights: Floats) -> Fit:
+        count, free, terms = weights.sum(), _FREE[trial.best], trial.terms[trial.best]
+        noise = trial.squares[trial.best] / max(count - free.sum(), 1.0)
+        normal, covariance = trial.normal[:TERMS, :TERMS][np.ix_(free, free)], np.zeros((TERMS, TERMS))
+        spread = (_TOLD_SPREAD if self._told else 1.0) ** 2 * count
+        covariance[np.ix_(free, free)] = np.linalg.inv(normal / noise + np.diag(normal.diagonal() / spread))
+        hidden_visit = 0.0
+        if not self._told:
+            doubts = count * np.log(trial.squares) + 2 * _FREE.sum(axis=1)
+            plausible = doubts < doubts.min() + _PLAUSIBLE
+            odds, others = np.exp((doubts.min() - doubts[plausible]) / 2), trial.terms[plausible] - terms
+            covariance += (others.T * odds) @ others / odds.sum()
+            wait = trial.uses[:, CALLING].sum() / max(trial.uses[:, VISIT].sum(), 1.0)
+            hidden_visit = max(float((others[:, VISIT] + wait * others[:, CALLING]).max()), 0.0)
+        calling, visit, active, attempt, idle = terms[[CALLING, VISIT, ACTIVE, ATTEMPT, IDLE]].tolist()
+        radio = Radio(calling, visit, active, attempt, float(trial.tail), idle)
+        return Fit(radio, covariance, hidden_visit, self._excess(trial, weights, idle))
+
+    def _excess(self, trial: _Trial, weights: Floats, idle: float) -> float:
+        recent = self._present & (weights > 0)
+        predicted = self._predicted(trial)[recent]
+        errors, in_use = self._on[recent] - predicted, (predicted - idle * trial.uses[recent, IDLE]).sum()
+        is_clear = len(errors) >= 8 and abs(errors.sum()) > max(
+            3 * errors.std() * len(errors) ** 0.5, 0.03 * in_use
+        )
+        return float(np.clip(errors.sum() / in_use, -0.9, 9.0)) if is_clear and in_use > 0 else 0.0

@@ -1,0 +1,68 @@
+"""Tries another W for a few visits, where the counter cannot tell whether batching would pay.
+
+A sensor on a timer makes one visit and one attempt in each period, so their costs cannot be told apart.
+And a radio whose tail outlasts every rest seems to be always on.
+"""
+
+import numpy as np
+
+from controller.estimation.estimator import Estimator
+from controller.estimation.radio.observations import size_of
+from controller.policies import limits
+from controller.policies.bounds import Bounds
+from controller.policies.loss_guard import safe_shadows
+from controller.policies.protocol import Advice
+
+_LEAST_MESSAGES = 24
+# A trial must promise this share of the cost, if all goes well, and make this share of the visits at most.
+_WORTH_TRYING = 0.03
+_FEWER_VISITS = 0.7
+# A link that was down at some time made a call wait this many times longer than the usual one.
+_COLD_START = 10.0
+_OBSERVATIONS = 4
+_MOST_MESSAGES = 400
+
+
+class RadioTrial:
+    def __init__(self, estimator: Estimator, w: float, former: tuple[float, int]) -> None:
+        self.advice = Advice(w, former[1], "a trial, to see what a visit costs its radio")
+        self.ending = Advice(*former, "the trial of its radio is over")
+        self._estimator, self._began = estimator, estimator.ledger.arrivals
+
+    @property
+    def is_over(self) -> bool:
+        seen = self._estimator.radio.observations
+        has_shown = seen.size == size_of(self.advice.w) and seen.in_a_row >= _OBSERVATIONS
+        return has_shown or self._estimator.ledger.arrivals > self._began + _MOST_MESSAGES
+
+
+def trial_w(estimator: Estimator, w: float, theta: int, bounds: Bounds) -> float | None:
+    """None if no trial is needed."""
+    surface, radio, settings = estimator.surface, estimator.radio, estimator.settings
+    seems_always_on = radio.may_hide_a_tail and _was_ever_down(estimator)
+    if not surface or surface.messages < _LEAST_MESSAGES or not (radio.doubts_its_visit or seems_always_on):
+        return None
+    grid, present, visits = surface.grid, surface.grid.nearest(w, theta), surface.visits
+    costs = surface.split.costs(settings)
+    if seems_always_on:
+        hopes = costs[present] - costs + settings.alpha * surface.mean_gap / 2
+    else:
+        hopes = costs[present] - costs + settings.alpha * radio.hidden_visit * (visits[present] - visits)
+    useful = (hopes > _WORTH_TRYING * costs[present]) & (visits < _FEWER_VISITS * visits[present])
+    useful &= np.arange(len(costs)) // len(grid.w) == present // len(grid.w)
+    if not np.count_nonzero(useful):
+        return None
+    allowed = bounds.shadows(grid)
+    # Even where loss has a price, a trial is not worth any.
+    useful &= safe_shadows(surface, estimator.own, allowed)[0]
+    useful &= np.tile(grid.w < theta * surface.mean_gap / 2, len(grid.theta))
+    useful &= limits.strain(surface, settings, 0.0) <= 1
+    waits = [grid.values(int(shadow))[0] for shadow in useful.nonzero()[0]]
+    return (max if seems_always_on else min)(waits, default=None)
+
+
+def _was_ever_down(estimator: Estimator) -> bool:
+    """Otherwise the radio may simply never sleep, and a trial would only do harm."""
+    fit = estimator.polls.fit
+    waits = fit.waits.ascending
+    return fit.connects and estimator.ledger.longest_wait > _COLD_START * waits[len(waits) // 2] + 0.02

@@ -1,0 +1,63 @@
+"""What keeps a radio on. docs/node.md has the model, and the sources of the named radios."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+RadioName = Literal["preamble", "phase-lock", "slotted", "wifi", "cellular"]
+
+
+class RadioUse(NamedTuple):
+    calling: float
+    visits: float
+    """Not those that begin within the tail."""
+    active: float
+    attempts: float
+    lingering: float
+    """Seconds within the tail."""
+
+
+class Radio(NamedTuple):
+    """Seconds on for each unit of use, except `tail`, which is how long the link stays up after a visit."""
+
+    calling: float = 1.0
+    visit: float = 0.0
+    active: float = 0.0
+    attempt: float = 0.0
+    tail: float = 0.0
+    idle: float = 0.0
+
+    def parts(self, use: RadioUse) -> dict[str, float]:
+        """Seconds by term. `idle` is left out, since no parameter changes it."""
+        prices = self.calling, self.visit, self.active, self.attempt, 1.0
+        return {term: price * amount for term, price, amount in zip(self._fields, prices, use, strict=False)}
+
+    def seconds(self, use: RadioUse) -> float:
+        calling, visits, active, attempts, lingering = use
+        in_visits = self.visit * visits + self.active * active + self.attempt * attempts
+        return self.calling * calling + in_visits + lingering
+
+
+ON_WHILE_CALLING = Radio()
+NAMED_RADIOS: dict[str, Radio] = {
+    "preamble": Radio(attempt=0.004),
+    "phase-lock": Radio(calling=0.0, visit=0.008, attempt=0.004),
+    "slotted": Radio(calling=0.0, attempt=0.005),
+    "wifi": Radio(visit=0.3, attempt=0.02),
+    "cellular": Radio(attempt=0.05, tail=10.0),
+}
+# Typical seconds for the link to come up, on those that have no polls.
+CONNECT_SECONDS = {"wifi": 2.5, "cellular": 0.26}
+
+
+@dataclass(slots=True)
+class RadioCounter:
+    """For a system that keeps none: tell it when the radio goes on and off."""
+
+    _seconds: float = 0.0
+    _on_since: float | None = None
+
+    def switch(self, now: float, on: bool) -> None:
+        self._seconds, self._on_since = self.read(now), now if on else None
+
+    def read(self, now: float) -> float:
+        return self._seconds + (0.0 if self._on_since is None else now - self._on_since)
