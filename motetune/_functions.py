@@ -27,6 +27,7 @@ def advise(
     *,
     config: File | None = None,
     poll_rate: float | None = None,
+    connect_time: float | None = None,
     prr: float = 1.0,
     beta: float = 0.0,
     time_column: Column = None,
@@ -40,7 +41,8 @@ def advise(
     **settings: Unpack[NodeKeys],
 ) -> Advice:
     """Whether batching would pay, and with which values, from the times of messages or a file of them."""
-    from motetune.studies.advise.run import Surroundings, run_advise
+    from motetune.studies.advise.run import run_advise
+    from motetune.studies.advise.surroundings import Surroundings
     from motetune.traces import files, sequences
     from motetune.traces.table import Hints
 
@@ -50,7 +52,8 @@ def advise(
         times, nodes = column_names(time_column, node_column)
         return files.load_arrivals(path_of(trace), Hints(times, nodes, time_unit, date_order, decimal))
 
-    around, paths = Surroundings(poll_rate, prr, beta), map(optional_path, (config, plot, scenario))
+    around = Surroundings(poll_rate, connect_time, prr, beta)
+    paths = map(optional_path, (config, plot, scenario))
     return typed(run_advise(read, dict(settings), around, seed, *paths), Advice)
 
 

@@ -154,6 +154,7 @@ class NodeAdvice(Result):
     arrivals: int
     span: float
     pays: bool
+    saving_assumed: bool
     w: float
     theta: int
     cost: float
@@ -194,6 +195,7 @@ class Group(Result):
     best_fixed: Figures | None
     over_best: float | None
     over_unbatched: float | None
+    problems: list[Problem]
 
 
 class Expectation(Result):

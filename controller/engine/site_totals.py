@@ -1,12 +1,21 @@
 """Sums over nodes, which stay right when some have no metrics of their own or are forgotten."""
 
 from controller.engine.problem_codes import CODES
-from controller.engine.snapshot import disagrees, is_settled
+from controller.engine.snapshot import disagrees, is_saving_assumed, is_settled
 from controller.engine.tracker import Tracker
 from firmware_sim.wire import DROP_REASONS
 
 _STATES = ("nodes", "settled", "disagreeing", "unacknowledged")
-_COUNTS = ("arrivals", "reports_missing", "radio_time_unbatched", "radio_time", "joules", "delay", "failures")
+_COUNTS = (
+    "arrivals",
+    "reports_missing",
+    "radio_time_unbatched",
+    "radio_time",
+    "joules",
+    "delay",
+    "failures",
+    "assumed",
+)
 
 
 class SiteTotals:
@@ -30,10 +39,18 @@ class SiteTotals:
 
     def add_counts(self, tracker: Tracker) -> None:
         saved = tracker.estimator.savings
+        assumed = saved.radio_time * is_saving_assumed(tracker)
         radio = (saved.radio_time_unbatched, saved.radio_time, saved.joules(tracker.settings.radio_mw or 0.0))
         for key, count in zip(
             _COUNTS,
-            (tracker.arrivals, tracker.sequence.missing, *radio, saved.delay, tracker.problems.failures),
+            (
+                tracker.arrivals,
+                tracker.sequence.missing,
+                *radio,
+                saved.delay,
+                tracker.problems.failures,
+                assumed,
+            ),
             strict=True,
         ):
             self.sums[key] += count

@@ -27,10 +27,12 @@ _UNIT_TRIAL_W = 0.05
 # A node may round W up to a whole second. Beyond that and this factor, it has misread it.
 _MISREAD = 1.5
 _MESSAGES_BETWEEN_RADIO_TRIALS = 20_000
+# The last trial may have been shorter than the radio's tail. One this many times as long need not wait.
+_LONGER_TRIAL = 1.4
 
 
 class Steering:
-    REMEMBERED = ("changes", "_unit_tried", "_has_left", "versions", "_next_radio_trial")
+    REMEMBERED = ("changes", "_unit_tried", "_has_left", "versions", "_next_radio_trial", "_tried_w")
 
     def __init__(self, estimator: Estimator, held: Params, announce: Callable[[Advice], None]) -> None:
         self.policy: Policy = _POLICIES[estimator.settings.policy](estimator)
@@ -43,7 +45,7 @@ class Steering:
         self._estimator, self._settings, self._announce = estimator, estimator.settings, announce
         self._unit_tried = self._has_left = False
         self._radio_trial: RadioTrial | None = None
-        self._next_radio_trial = 0
+        self._next_radio_trial, self._tried_w = 0, 0.0
 
     @property
     def wanted(self) -> tuple[float, int]:
@@ -98,7 +100,7 @@ class Steering:
             self._approach(Advice(*bounds.clamp(advice.w, advice.theta), advice.reason), bounds)
         elif w := self._radio_trial_w(bounds):
             self._next_radio_trial = self._estimator.ledger.arrivals + _MESSAGES_BETWEEN_RADIO_TRIALS
-            self._radio_trial = RadioTrial(self._estimator, w, self.wanted)
+            self._radio_trial, self._tried_w = RadioTrial(self._estimator, w, self.wanted), w
             self._approach(self._radio_trial.advice, bounds)
         elif not self._unit_tried and self._estimator.polls.fit.interval > self._settings.w_max:
             self._try_unit(bounds)
@@ -134,12 +136,12 @@ class Steering:
             self._set(Advice(w, theta, advice.reason))
 
     def _radio_trial_w(self, bounds: Bounds) -> float | None:
-        is_due = self._estimator.ledger.arrivals >= self._next_radio_trial and self.versions.acknowledged
-        return (
-            trial_w(self._estimator, *self.wanted, bounds)
-            if is_due and not self._settings.only_observes
-            else None
-        )
+        if not self.versions.acknowledged or self._settings.only_observes:
+            return None
+        w = trial_w(self._estimator, *self.wanted, bounds)
+        is_due = self._estimator.ledger.arrivals >= self._next_radio_trial
+        is_due |= self._estimator.radio.may_hide_a_tail and (w or 0.0) > _LONGER_TRIAL * self._tried_w
+        return w if is_due else None
 
     def _try_unit(self, bounds: Bounds) -> None:
         self._unit_tried = True

@@ -43,13 +43,11 @@ def trial_w(estimator: Estimator, w: float, theta: int, bounds: Bounds) -> float
     if not surface or surface.messages < _LEAST_MESSAGES or not (radio.doubts_its_visit or seems_always_on):
         return None
     grid, present, visits = surface.grid, surface.grid.nearest(w, theta), surface.visits
-    costs = surface.split.costs(settings)
-    if seems_always_on:
-        hopes = costs[present] - costs + settings.alpha * surface.mean_gap / 2
-    else:
-        hopes = costs[present] - costs + settings.alpha * radio.hidden_visit * (visits[present] - visits)
-    useful = (hopes > _WORTH_TRYING * costs[present]) & (visits < _FEWER_VISITS * visits[present])
-    useful &= np.arange(len(costs)) // len(grid.w) == present // len(grid.w)
+    cost, gains, _ = estimator.compare(present)
+    hidden = surface.mean_gap / 2 if seems_always_on else radio.hidden_visit * (visits[present] - visits)
+    useful = gains + settings.alpha * hidden > _WORTH_TRYING * cost
+    useful &= visits < _FEWER_VISITS * visits[present]
+    useful &= np.arange(len(gains)) // len(grid.w) == present // len(grid.w)
     if not np.count_nonzero(useful):
         return None
     allowed = bounds.shadows(grid)

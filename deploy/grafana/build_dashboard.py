@@ -27,7 +27,7 @@ def _panel(panel: Any, title: str, unit: str, description: str, queries: dict[st
 def _figure(title: str, unit: str, description: str, query: str) -> Any:
     latest = common.ReduceDataOptions().calcs(["lastNotNull"])
     return _panel(
-        stat.Panel().reduce_options(latest).span(4).height(4), title, unit, description, {title: query}
+        stat.Panel().reduce_options(latest).span(3).height(4), title, unit, description, {title: query}
     )
 
 
@@ -53,8 +53,11 @@ _ROWS = {
                 "<nodes_disagreeing>"),
         _figure("Radio time saved", "percentunit", "Against no batching, since nodes were first seen.",
                 "<saved_radio_time_seconds> / <unbatched_radio_time_seconds_total>"),
+        _figure("Of that, assumed", "percentunit", "The share of the saving from nodes of unknown radio.",
+                "<assumed_saved_radio_time_seconds> / clamp_min(<saved_radio_time_seconds>, 1e-9)"),
         _figure("Energy saved", "joule", "By the nodes whose settings give radio_mw.",
                 "<saved_energy_joules>"),
+        _figure("Trials", "short", "Nodes that hold values which are only being tried.", "sum(<node_trial>)"),
         _figure("Connected", "percentunit", "Of the broker and the ports.", "avg(<link_connected>)"),
         _chart("Messages", "ops", "Offered to all nodes, and dropped by them.",
                {"offered": "rate(<arrivals_total>[])", "{{reason}}": "rate(<drops_total>[])"}),
@@ -92,14 +95,17 @@ _ROWS = {
                 "no batching": "<<unbatched_cost>>"}),
         _chart("Delay and radio time", "s", "Per message. Batching trades the first for the second.",
                {"delay": "<<delay_seconds>>", "radio time": "<<radio_time_seconds>>"}),
+        _chart("Where its radio time goes", "s", "Per message. No setting changes the idle part.",
+               {"{{term}}": "<<radio_part_seconds>>"}),
         _chart("Slopes", "none", "Of the cost. Near the best values they are near zero.",
                {"in W": "<<gradient_w>>", "in θ": "<<gradient_theta>>"}),
         _chart("Link", "percentunit", "The share of attempts that get through, and their burstiness.",
                {"reception ratio": "<<reception_ratio>>", "β": "<<link_beta>>"}),
         _chart("Messages", "ops", "Offered, and dropped by reason.",
                {"offered": "rate(<<arrivals_total>>[])", "{{reason}}": "rate(<<drops_total>>[])"}),
-        _chart("State", "bool_yes_no", "Whether it has settled, and whether the model disagrees.",
-               {"settled": "<<settled>>", "disagrees": "<<model_disagrees>>"}, stepped=True),
+        _chart("State", "bool_yes_no", "With an assumed radio, its cost and saving are assumptions too.",
+               {"settled": "<<settled>>", "trial": "<<trial>>", "disagrees": "<<model_disagrees>>",
+                "radio assumed": "<<saving_assumed>>"}, stepped=True),
         _chart("Reports missing", "short", "Gaps in its reports' numbers, since it was first seen.",
                {"missing": "<<reports_missing>>"}),
     ],

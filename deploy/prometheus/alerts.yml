@@ -27,7 +27,7 @@ groups:
 
       - alert: MotetuneNodeHasProblem
         # Some codes have an alert of their own, and others are only advice.
-        expr: motetune_node_problem{code!~"model_disagrees|failed|at_w_max"} == 1
+        expr: motetune_node_problem{code!~"model_disagrees|failed|at_w_max|radio_assumed"} == 1
         for: 15m
         labels: { severity: warning }
         annotations:

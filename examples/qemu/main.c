@@ -33,6 +33,7 @@ static void call(void *context, bool on)
 {
     (void)context;
     calling = on;
+    mt_radio_power(mt_node_reporter(&node), on);
 }
 
 static void transmit(void *context, void *message)

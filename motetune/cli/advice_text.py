@@ -20,6 +20,11 @@ def verdicts(nodes: list[Json]) -> Iterator[RenderableType]:
         yield Text(_verdict(node))
         yield _table(node)
     yield "Delay and radio time are seconds a message."
+    if any(node["saving_assumed"] for node in nodes):
+        yield (
+            "The saving is assumed: it holds for a radio that is on from each call until the poll. "
+            "Pass --radio to describe yours."
+        )
 
 
 def _verdict(node: Json) -> str:

@@ -43,7 +43,7 @@ def _savings(nodes: list[dict[str, Any]]) -> str:
     lines = [
         f"Against no batching, over {messages:,.0f} messages, learning included:",
         f"  radio time  {figure(radio)} s saved of {figure(unbatched)} s ({radio / unbatched:.0%}), "
-        f"or {figure(_total(savings, 'joules'))} J on a CC2420",
+        f"or {figure(_total(savings, 'joules'))} J" + ", assumed" * any(n["saving_assumed"] for n in nodes),
     ]
     # One average would hide the price of batching behind the gain of a shorter queue.
     for sign, words in (

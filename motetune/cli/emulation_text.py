@@ -5,7 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.text import printable
-from motetune.cli.node_table import figure
+from motetune.cli.node_table import figure, problem_lines
 from motetune.cli.output import remarks, results, show
 from motetune.studies.emulate.expectations import Check
 from motetune.studies.emulate.report import Json
@@ -15,7 +15,7 @@ _LABELS = {"tuned": "tuned", "unbatched": "no batching", "best_fixed": "best fix
 
 
 def show_emulation(report: Json, as_json: bool) -> None:
-    show(report, as_json, lambda _: [_table(report)])
+    show(report, as_json, lambda _: [_table(report), *problem_lines(report["groups"], "name")])
     for expectation in report["expectations"]:
         check = Check._make(map(expectation.get, Check._fields))
         if not check.passed:

@@ -32,6 +32,8 @@ def node_table(nodes: list[Node]) -> Table:
             _saving(node),
             _state(node),
         )
+    if any(_saving(node).endswith("*") for node in nodes):
+        table.caption = "* Assumed, since the node's radio is not known."
     return table
 
 
@@ -43,7 +45,9 @@ def figure(value: float | None) -> str:
 
 def _saving(node: Node) -> str:
     cost, unbatched = node["cost"], node["cost_unbatched"]
-    return f"{1 - cost / unbatched:z.0%}" if cost is not None and unbatched else "-"
+    if cost is None or not unbatched:
+        return "-"
+    return f"{1 - cost / unbatched:z.0%}" + "*" * bool(node.get("saving_assumed"))
 
 
 def _state(node: Node) -> Text:
@@ -53,6 +57,8 @@ def _state(node: Node) -> Text:
         return Text("observing")
     if node["applied_version"] < node["version"]:
         return Text("push pending", "yellow")
+    if node.get("trial"):
+        return Text("trial", "cyan")
     if node["policy"] == "off":
         return Text("off")
     return Text("settled", "green") if node["settled"] else Text("learning", "cyan")
@@ -70,11 +76,15 @@ def as_recorded(node: Node) -> Node:
 
 
 def nodes_text(nodes: list[Node]) -> list[Table | Text | str]:
-    """The table, and under it each problem, once for all the nodes of which it says the same."""
+    return [node_table(nodes), *problem_lines(nodes, "id")]
+
+
+def problem_lines(nodes: list[Node], name_key: str) -> list[Text | str]:
+    """Each problem, once for all of which it says the same."""
     sufferers: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for node in nodes:
         for problem in node.get("problems", ()):
-            sufferers[problem["code"], problem["text"]].append(printable(node["id"]))
+            sufferers[problem["code"], problem["text"]].append(printable(node[name_key]))
     ranked = sorted(sufferers.items(), key=lambda entry: entry[0][0] in ADVISORY)
     lines = [
         Text.assemble(
@@ -85,7 +95,7 @@ def nodes_text(nodes: list[Node]) -> list[Table | Text | str]:
         for (code, text), ids in ranked[:_MOST_LISTED]
     ]
     rest = [f"--json has {len(ranked) - _MOST_LISTED:,} more problems."] * (len(ranked) > _MOST_LISTED)
-    return [node_table(nodes), *lines, *rest]
+    return [*lines, *rest]
 
 
 def site_text(site: dict[str, Any]) -> list[Table | Text | str]:

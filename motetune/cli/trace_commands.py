@@ -29,10 +29,15 @@ Mark = Annotated[DecimalMark | None, _of_file("The decimal mark.")]
 def advise(
     trace: Trace,
     config: Config = None,
+    radio: Annotated[
+        str | None,
+        _of_node("preamble, phase-lock, slotted, wifi or cellular; or terms, as calling=0,visit=0.008."),
+    ] = None,
+    connect_time: Annotated[float | None, _of_node("Seconds for a link with no polls to come up.")] = None,
     poll_period: Annotated[float | None, _of_node("Seconds between the receiver's polls.")] = None,
     poll_rate: Annotated[float | None, _of_node("Polls a second, if they come at random.")] = None,
-    alpha: Annotated[float | None, _of_node("Seconds of delay that a second of calling is worth.")] = None,
-    radio_mw: Annotated[float | None, _of_node("The radio's power while it calls.")] = None,
+    alpha: Annotated[float | None, _of_node("Seconds of delay that a second of radio time is worth.")] = None,
+    radio_mw: Annotated[float | None, _of_node("The radio's power while it is on.")] = None,
     delay_price_mj: Annotated[float | None, _of_node("With --radio-mw, in place of --alpha.")] = None,
     rejection_cost: Annotated[float | None, _of_node("Seconds of delay that a loss is worth.")] = None,
     w_max: Annotated[float | None, _of_node("The longest W.")] = None,

@@ -7,6 +7,7 @@ from firmware_sim import compact, wire
 
 SEEDS = [
     b"@R1 m3-101 3 0 0 9c4 1 3e8 0 18768 gw1 AA320FC6a4P190N1400XS",
+    b"@R1 7 1 0 0 0 40 3e8 0 0 - ACP9c4S14RN9d8",
     b"@L1 gw1 1 0 3e8 0 d4a58 PP3e8P3e9",
     b"@P1 m3-101 8 9ec c",
     b'1.5;m3-1;{"node":"a","boot":1,"seq":0,"params":{"version":0,"w":0,"theta":1},"events":[]}',

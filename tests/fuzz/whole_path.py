@@ -14,6 +14,7 @@ from pathlib import Path
 
 import msgspec
 
+from benchmarks import radio_cases
 from benchmarks.cases import CASES
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.storage.store import Store
@@ -28,13 +29,14 @@ from motetune._results import Node, typed
 from tests.fuzz.choices import Choices
 from tests.helpers import record
 
-SEEDS = [bytes([world, world, *[0, 0, 9] * 6]) for world in range(8)]
+SEEDS = [bytes([world, world, *[0, 0, 9] * 6]) for world in range(14)]
 WORLDS = (
     "poisson",
     "storm, caught polls only",
     "periodic, receiver's clock, early",
     "airtime 50 ms, 4 a poll",
 )
+RADIO_WORLDS = ("wifi-timer", "wifi-tail", "untold-rules")
 _SETTINGS = (
     {},
     {"per_poll": 6, "retries": 2, "rejection_cost": 20},
@@ -44,6 +46,7 @@ _SETTINGS = (
     {"alpha": 0, "rejection_cost": 0, "w_max": 0, "theta_max": 1},
     {"policy": "observe", "radio_mw": 50},
     {"policy": "off"},
+    {"radio": "cellular", "alpha": 600, "w_max": 1800},
     {"pin": {"w": 2, "theta": 3}},
 )
 _FACTORS = (1, 1e-170, 5e-324, 1e-9, 1e-3, 1e3, 1e6, 1e9, 0, -1)
@@ -53,7 +56,8 @@ _MOST_STEPS = 24
 
 @functools.cache
 def _recordings():
-    specs = [replace(CASES[name].node, events_per_report=20) for name in WORLDS]
+    cases = [*map(CASES.get, WORLDS), *map(radio_cases.WORLDS.get, RADIO_WORLDS)]
+    specs = [replace(case.node, events_per_report=20) for case in cases]
     specs += [replace(spec, params=wire.Params(0, 2.5, 8), move_rate=0.05) for spec in specs]
     return [[line.split(" ", 1) for line in record(spec, 600).lines] for spec in specs]
 
@@ -62,7 +66,7 @@ class _Site:
     def __init__(self, folder, choices):
         self._folder, self._choices = folder, choices
         self._lines, self._at = choices.one_of(*_recordings()), 0
-        self._factor, self._shift, self._obeys = 1, 0, True
+        self._factor, self._counter_factor, self._shift, self._obeys = 1, 1, 0, True
         self._settings = self._chosen_settings()
         self._start()
 
@@ -104,6 +108,8 @@ class _Site:
     def _bent(self, report):
         for event in report.get("events", ()):
             event["t"] = event["t"] * self._factor + self._shift
+            if "on" in event:
+                event["on"] *= self._counter_factor
         tracker = self.dispatcher.intake.engine.nodes.get("node")
         if tracker and self._obeys and "params" in report:
             report["params"] = msgspec.to_builtins(tracker.versions.wanted)
@@ -140,6 +146,8 @@ class _Site:
 
     def _bend_time(self):
         self._factor, self._shift = self._choices.one_of(*_FACTORS), self._choices.one_of(0, 1e6, 9e11, -9e11)
+
+        self._counter_factor = self._choices.one_of(self._factor, *_FACTORS)
 
     def _jump(self):
         self._at = self._choices.below(len(self._lines))

@@ -27,10 +27,12 @@ _OF_A_NODE = (
     ("gradient_w", "gradient_w", "Slope of the cost in W, per second"),
     ("gradient_theta", "gradient_theta", "Slope of the cost in theta, per message"),
     ("delay", "delay_seconds", "Recent time in the buffer per offered message"),
-    ("radio_time", "radio_time_seconds", "Recent time calling per offered message"),
+    ("radio_time", "radio_time_seconds", "Recent radio-on time per offered message"),
     ("prr", "reception_ratio", "Share of recent attempts that got through"),
     ("beta", "link_beta", "Burstiness of the link"),
     ("settled", "settled", "1 if the values have stopped moving"),
+    ("trial", "trial", "1 while it holds values that are only being tried"),
+    ("saving_assumed", "saving_assumed", "1 if its radio, and so its saving, is assumed"),
     ("model_disagrees", "model_disagrees", "1 if the node's cost is not what its shadow predicts"),
     ("limits_unmet", "limits_unmet", "1 if no values meet max_delay and max_loss"),
     ("last_report", "last_report_timestamp_seconds", "When it last reported, by the gateway's clock"),
@@ -38,6 +40,10 @@ _OF_A_NODE = (
     ("arrivals", "arrivals_total", "Messages offered"),
     ("reports_missing", "reports_missing", "Reports that have not come"),
     ("changes", "changes_total", "Times that the wanted values changed"),
+)
+_PARTS_OF_A_NODE = (
+    ("drops", "drops_total", "Messages dropped", "reason"),
+    ("radio_parts", "radio_part_seconds", "Recent radio-on time per offered message, by its cause", "term"),
 )
 _OF_THE_SITE = (
     ("nodes", "nodes", "Nodes known"),
@@ -47,8 +53,9 @@ _OF_THE_SITE = (
     ("unacknowledged", "nodes_unacknowledged", "Nodes that have not yet applied their last push"),
     ("arrivals", "arrivals_total", "Messages offered to all nodes"),
     ("reports_missing", "reports_missing", "Reports of all nodes that have not come"),
-    ("radio_time_unbatched", "unbatched_radio_time_seconds_total", "Time calling had no node batched"),
-    ("radio_time", "saved_radio_time_seconds", "Time calling that tuning has saved"),
+    ("radio_time_unbatched", "unbatched_radio_time_seconds_total", "Radio-on time had no node batched"),
+    ("radio_time", "saved_radio_time_seconds", "Radio-on time that tuning has saved"),
+    ("assumed", "assumed_saved_radio_time_seconds", "The part of that saving which rests on assumed radios"),
     ("joules", "saved_energy_joules", "Energy saved by the nodes that have radio_mw"),
     ("delay", "saved_delay_seconds", "Time in buffers that tuning has saved; below 0 if it added some"),
     ("failures", "estimator_failures_total", "Times that a node's estimator failed and was started afresh"),
@@ -81,10 +88,14 @@ def _node_lines(snapshot: Json) -> Iterator[str]:
             for label, node in nodes
             if node[key] is not None
         )
-    yield _heading("drops_total", "Messages dropped")
-    for label, node in nodes:
-        for reason, count in node["drops"].items():
-            yield f'motetune_node_drops_total{{node={label},reason="{reason}",site={site}}} {float(count)}\n'
+    for key, name, text, part in _PARTS_OF_A_NODE:
+        yield _heading(name, text)
+        for label, node in nodes:
+            yield from (
+                f'motetune_node_{name}{{node={label},{part}="{value}",site={site}}} {float(number)}\n'
+                for value, number in (node[key] or {}).items()
+                if number is not None
+            )
     yield _heading("problem", "1 while the node has the problem with this code")
     for label, node in nodes:
         for problem in node["problems"]:

@@ -18,7 +18,7 @@ def plot_advice(path: Path, studies: list[Study], nodes: list[Json]) -> None:
     with plotting(path, min(len(nodes), _MOST_PLOTS), 2, height=3.8, width=5.2) as rows:
         for (trade_axes, surface_axes), study, node in zip(rows, studies, nodes, strict=False):
             network, settings = study.sample_network(), study.settings
-            top = min(settings.w_max, max(3 * node["w"], 6 * study.polling.interval)) or 1.0
+            top = min(settings.w_max, max(3 * node["w"], 6 * study.wait.interval)) or 1.0
             waits = np.unique([*np.linspace(0, top, _PLOTTED_WAITS), node["w"]])
             thetas = sorted({*map(round, np.geomspace(1, settings.theta_max, 7)), node["theta"]})
             grid = [[study.measure(network, (w, theta)) for w in waits] for theta in thetas]

@@ -7,7 +7,8 @@ import msgspec
 import tomli_w
 
 from controller.engine.snapshot import Json
-from emulator.polls import PeriodicPolls
+from emulator.polls import PeriodicPolls, Polling
+from emulator.waits import ConnectSpec
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
 from motetune.studies.output_files import writing
@@ -25,7 +26,7 @@ def write_scenario(path: Path, studies: list[Study]) -> None:
 
 
 def _group(study: Study) -> Json:
-    mmpp, interval = fit_mmpp(study.spread), study.polling.interval
+    mmpp = fit_mmpp(study.spread)
     switching = [list(map(_short, row)) for row in mmpp.switching]
     settings = {
         key: msgspec.to_builtins(getattr(study.settings, key)) for key in sorted(study.settings.given)
@@ -33,16 +34,21 @@ def _group(study: Study) -> Json:
     settings.pop("delay_price_mj", None)
     if pin := settings.get("pin"):
         settings["pin"] = {key: value for key, value in pin.items() if value is not None}
-    periodic = isinstance(study.polling, PeriodicPolls)
     return {
         "traffic": {"kind": "mmpp", "rates": list(map(_short, mmpp.rates)), "switching": switching},
-        "receiver": {"kind": "periodic", "period": interval}
-        if periodic
-        else {"kind": "poisson", "rate": 1 / interval},
+        "receiver": _receiver(study.wait),
         "link": {"prr": study.link.prr, "beta": study.link.beta},
         "start": {"theta": study.settings.theta_max},
         "settings": settings,
     }
+
+
+def _receiver(wait: Polling | ConnectSpec) -> Json:
+    if isinstance(wait, ConnectSpec):
+        return {"kind": "connect", "median": wait.median}
+    if isinstance(wait, PeriodicPolls):
+        return {"kind": "periodic", "period": wait.interval}
+    return {"kind": "poisson", "rate": 1 / wait.interval}
 
 
 def _short(value: float) -> float:

@@ -15,10 +15,13 @@ from emulator.polls import Polling
 from emulator.search import Choices, best_values
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Listed, Times
+from emulator.waits import ConnectSpec
 from firmware_sim.node import MOST_ADDED_LOSS
+from firmware_sim.radio import ON_WHILE_CALLING, Radio
 from firmware_sim.wire import Params
 from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
 from motetune.studies.scenario.model import Group
+from motetune.studies.scenario.radios import rules_with
 from motetune.traces.reader import Arrivals
 
 # The trace is cut into blocks. Values are chosen on every second one and judged on the others.
@@ -38,13 +41,23 @@ _MARGIN = 0.75
 class Study:
     trace: Arrivals
     settings: NodeSettings
-    polling: Polling
+    wait: Polling | ConnectSpec
     link: BurstyLink
     seed: int
 
     @property
     def unbatched(self) -> Values:
         return 0.0, self.settings.theta_max
+
+    @property
+    def radio(self) -> Radio:
+        return self.settings.told_radio or ON_WHILE_CALLING
+
+    @property
+    def worth_of_a_visit(self) -> float:
+        """In seconds of delay, at most."""
+        interval, radio = self.wait.interval, self.radio
+        return interval + self.settings.alpha * (interval + radio.visit + radio.tail)
 
     @functools.cached_property
     def spread(self) -> Times:
@@ -55,7 +68,7 @@ class Study:
     @functools.cached_property
     def times(self) -> Times:
         """With each silence cut, by whole polls, to what an idle node can tell."""
-        gaps, interval = np.diff(self.spread, prepend=0.0), self.polling.interval
+        gaps, interval = np.diff(self.spread, prepend=0.0), self.wait.interval
         kept: Times = gaps - interval * np.floor((gaps - self._time_to_empty).clip(0) / interval)
         return np.cumsum(kept) + interval
 
@@ -78,6 +91,7 @@ class Study:
             "arrivals": len(self.times),
             "span": float(self.trace.seconds[-1]),
             "pays": bool(pays),
+            "saving_assumed": self.settings.radio is None,
             "w": w,
             "theta": theta,
             "cost": advised["cost"],
@@ -102,11 +116,12 @@ class Study:
 
     @property
     def _time_to_empty(self) -> float:
-        settings, interval = self.settings, self.polling.interval
-        timer = max(min(settings.w_max, 2 * (1 + settings.alpha) * interval), settings.pin.w or 0.0)
+        settings, interval = self.settings, self.wait.interval
+        timer = max(min(settings.w_max, 2 * self.worth_of_a_visit), settings.pin.w or 0.0)
         one_at_a_time = settings.per_poll or self.link.prr < 1
         visits = (_POLLS_TO_EMPTY + 2 * settings.theta_max * bool(one_at_a_time)) / self.link.prr
-        return timer + visits * interval + 2 * settings.theta_max * settings.airtime / self.link.prr
+        sending = 2 * settings.theta_max * rules_with(self.radio, settings).airtime / self.link.prr
+        return timer + visits * interval + sending + self.radio.tail
 
     @functools.cached_property
     def _blocks(self) -> list[Times]:
@@ -159,10 +174,10 @@ class Study:
         return tuned | {"cost_unbatched": alone["cost"], "pushes": len(mote.held) - 1}
 
     def _nodes(self, blocks: list[Times]) -> list[NodeSpec]:
-        rules = self.settings.rules
-        receiver, start = ReceiverSpec("receiver", self.polling), Params(0, *self.unbatched)
+        rules, start, wait = rules_with(self.radio, self.settings), Params(0, *self.unbatched), self.wait
+        receiver = wait if isinstance(wait, ConnectSpec) else ReceiverSpec("receiver", wait)
         return [
-            NodeSpec(str(index), Listed(block), receiver, self.link, rules, start)
+            NodeSpec(str(index), Listed(block), receiver, self.link, rules, start, radio=self.radio)
             for index, block in enumerate(blocks)
         ]
 

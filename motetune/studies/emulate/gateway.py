@@ -6,11 +6,12 @@ from typing import BinaryIO
 from controller.engine import journal
 from controller.engine.engine import Engine
 from controller.engine.notices import Notify
+from controller.engine.problem_codes import CODES
 from emulator.specs import Gateway
 from firmware_sim.topics import EVENTS, POLLS, Topic
 from firmware_sim.wire import PollReport, Push, Report, WireError
 from motetune.studies.emulate.daemon_settings import node_tables
-from motetune.studies.scenario.model import Scenario
+from motetune.studies.scenario.model import Group, Scenario
 
 
 class EngineGateway:
@@ -26,6 +27,12 @@ class EngineGateway:
 
     def take_polls(self, receiver: str, report: PollReport) -> list[Push]:
         return self.engine.take_polls(receiver, report)
+
+    def problems(self, group: Group) -> list[dict[str, str]]:
+        """Those that its nodes have at the end, once for each code."""
+        trackers = (self.engine.nodes[node.id] for node in group.nodes if node.id in self.engine.nodes)
+        found = {problem["code"]: problem for tracker in trackers for problem in tracker.problems.listed()}
+        return [found[code] for code in CODES if code in found]
 
 
 class LoggingGateway:

@@ -1,5 +1,6 @@
 """The result of a run, as JSON."""
 
+from collections.abc import Callable
 from typing import Any
 
 from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
@@ -10,9 +11,16 @@ Json = dict[str, Any]
 _KINDS = ("tuned", "unbatched", "best_fixed")
 
 
-def build_report(scenario: Scenario, progression: Progression, baselines: tuple[list[GroupRun], ...]) -> Json:
+def build_report(
+    scenario: Scenario,
+    progression: Progression,
+    baselines: tuple[list[GroupRun], ...],
+    problems_of: Callable[[Group], list[dict[str, str]]],
+) -> Json:
     runs = dict(zip(_KINDS, (progression.runs(), *baselines), strict=False))
-    groups = [_group(group, progression, runs) for group in scenario.groups]
+    groups: list[Json] = [
+        _group(group, progression, runs) | {"problems": problems_of(group)} for group in scenario.groups
+    ]
     overall = {kind: figures(kind_runs, end_to_end=True) for kind, kind_runs in runs.items()}
     overall["tuned"]["pushes"] = max(group["tuned"]["pushes"] for group in groups)
     return {
@@ -20,7 +28,8 @@ def build_report(scenario: Scenario, progression: Progression, baselines: tuple[
         "seed": scenario.seed,
         "seconds": scenario.seconds,
         "groups": groups,
-        ALL: _entry(ALL, len(scenario.nodes), overall),
+        ALL: _entry(ALL, len(scenario.nodes), overall)
+        | {"problems": [each for g in groups for each in g["problems"]]},
     }
 
 

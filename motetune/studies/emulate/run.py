@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from controller.daemon.logs import NoticeLog
+from controller.engine.notices import Notify
+from controller.engine.problem_codes import CODES
 from controller.errors import InputError
 from emulator.deployment import Deployment
 from emulator.live import LiveGateway
@@ -53,11 +55,11 @@ def run_scenario(path: Path, options: Options) -> Json | None:
         return None
     for warning in overloads(scenario):
         remark(warning)
-    scenario, progression = _run(scenario, options)
+    engine = EngineGateway(scenario, _log_all_but_problems(NoticeLog()))
+    scenario, progression = _run(scenario, options, engine)
     with progress("finding the best fixed values") as advance:
-        report = build_report(
-            scenario, progression, run_baselines(scenario, advance) if options.baselines else ()
-        )
+        baselines = run_baselines(scenario, advance) if options.baselines else ()
+    report = build_report(scenario, progression, baselines, engine.problems)
     checks = expectations.check(scenario, report)
     if options.junit:
         with writing(options.junit) as file:
@@ -80,10 +82,15 @@ def _check(scenario: Scenario, options: Options) -> None:
         raise InputError("[expect] compares with the baselines, so leave out --no-baselines")
 
 
-def _run(scenario: Scenario, options: Options) -> tuple[Scenario, Progression]:
+def _log_all_but_problems(log: Notify) -> Notify:
+    """Those that last are in the report."""
+    return lambda notice: None if notice.kind in CODES and notice.kind != "failed" else log(notice)
+
+
+def _run(scenario: Scenario, options: Options, engine: EngineGateway) -> tuple[Scenario, Progression]:
     """The scenario comes back shorter if a live run was stopped early."""
     live = LiveGateway()
-    gateway: Gateway = live if options.is_live else EngineGateway(scenario, NoticeLog())
+    gateway: Gateway = live if options.is_live else engine
     with contextlib.ExitStack() as files:
         if options.log:
             gateway = LoggingGateway(gateway, scenario, files.enter_context(writing(options.log)))

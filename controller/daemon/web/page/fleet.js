@@ -10,7 +10,7 @@ const COLUMNS = [
   ["W (s)", (node) => node.w, figure],
   ["θ", (node) => node.theta, figure],
   ["Cost", (node) => node.cost, figure],
-  ["Saved", saving, percent],
+  ["Saved", saving, (share, node) => percent(share) + (share != null && node.saving_assumed ? " assumed" : "")],
   ["State", (node) => stateOf(node).rank, null],
 ];
 
@@ -61,7 +61,7 @@ export class Fleet {
   #fill(row, node) {
     const link = row.querySelector("a");
     Object.assign(link, { textContent: node.id, title: node.id, href: `#${encodeURIComponent(node.id)}` });
-    COLUMNS.slice(1, -1).forEach(([, valueOf, format], index) => (row.cells[index + 1].textContent = format(valueOf(node))));
+    COLUMNS.slice(1, -1).forEach(([, valueOf, format], index) => (row.cells[index + 1].textContent = format(valueOf(node), node)));
     const { name, className } = stateOf(node);
     Object.assign(row.lastChild, { textContent: name, className });
     row.classList.toggle("chosen", node.id === this.chosen);
@@ -89,11 +89,13 @@ function showTotals(nodes) {
   const sum = (valueOf) => nodes.reduce((total, node) => total + (valueOf(node) ?? 0), 0);
   const troubled = sum((node) => stateOf(node).className === "bad");
   const [radio, unbatched, joules] = ["radio_time", "radio_time_unbatched", "joules"].map((key) => sum((node) => node.saved[key]));
+  const assumed = sum((node) => node.saving_assumed);
+  const caveat = !assumed ? "" : assumed === nodes.length ? ", assumed" : ", partly assumed";
   showFigures(byId("totals"), [
     ["Settled", `${figure(sum((node) => node.settled))} of ${figure(nodes.length)}`],
     ["In trouble", figure(troubled), troubled ? "bad" : ""],
     ["Messages", figure(sum((node) => node.arrivals))],
-    [`Radio time saved: ${percent(unbatched ? radio / unbatched : null)}`, duration(radio)],
-    ...(joules ? [["Energy saved", `${figure(joules)} J`]] : []),
+    [`Radio time saved${caveat}: ${percent(unbatched ? radio / unbatched : null)}`, duration(radio)],
+    ...(joules ? [[`Energy saved${caveat}`, `${figure(joules)} J`]] : []),
   ]);
 }

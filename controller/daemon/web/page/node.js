@@ -1,6 +1,7 @@
 // One node in depth.
 
 import { heatMap, lineChart, roundTicks } from "./charts.js";
+import { showRadio } from "./radio.js";
 import { byId, duration, element, figure, isGrave, nameOf, percent, showFigures, stateOf } from "./text.js";
 
 export function showNode(node, hint) {
@@ -13,6 +14,7 @@ export function showNode(node, hint) {
   byId("reason").textContent = explanation(node);
   byId("problems").replaceChildren(...node.problems.map(problemEntry));
   showFacts(node);
+  showRadio(node);
   showTrends(node.trend);
   showSurface(node);
   byId("history").replaceChildren(...(node.history.length ? node.history.toReversed().map(pushEntry) : ["None yet."]));
@@ -25,13 +27,17 @@ function explanation(node) {
 
 function showFacts(node) {
   const polls = node.poll_interval == null ? "–" : `${figure(node.poll_interval)} s${node.poll_period ? ", periodic" : " apart"}`;
+  const rule = (name, key) => `${name}, ${node.rules.learned.includes(key) ? "learned" : "as set"}`;
   showFigures(byId("facts"), [
     ["Holds", `W ${figure(node.applied_w)} s, θ ${node.applied_theta}`],
     ["Own values", `W ${figure(node.own_w)} s, θ ${node.own_theta}`],
     ["Delay", `${figure(node.delay)} s`],
     ["Radio time", `${figure(node.radio_time)} s`],
     ["Loss", node.loss == null ? "–" : `${figure(Number((100 * node.loss).toFixed(2)))}%`],
-    ["Polls", polls],
+    node.poll_source === "connect" ? ["Connects in", `${figure(node.poll_interval)} s`] : ["Polls", polls],
+    [rule("In a visit", "per_poll"), node.rules.per_poll ? `up to ${node.rules.per_poll}` : "all"],
+    [rule("Retries", "retries"), figure(node.rules.retries)],
+    [rule("Airtime", "airtime"), `${figure(node.rules.airtime)} s`],
     ["Link", `${percent(node.prr)}${node.beta == null ? "" : `, β ${node.beta.toFixed(2)}`}`],
     ["Reports missing", figure(node.reports_missing)],
     ["Last report", `${duration(node.silent_seconds)} ago`],

@@ -29,7 +29,7 @@ export const saving = (node) => (node.cost != null && node.cost_unbatched ? 1 - 
 const SILENT_SECONDS = 3600;
 
 // As in problem_codes.py: with these a node is tuned as well as the settings allow.
-export const isGrave = ({ code }) => !["at_w_max"].includes(code);
+export const isGrave = ({ code }) => !["at_w_max", "radio_assumed"].includes(code);
 export const nameOf = ({ code }) => code.replaceAll("_", " ");
 
 // The worst first, which is also how the table sorts them. The first is named after the gravest problem.
@@ -37,6 +37,7 @@ const STATES = [
   [null, "bad", (node) => node.problems.some(isGrave)],
   ["silent", "bad", (node) => node.silent_seconds > SILENT_SECONDS],
   ["push pending", "busy", (node) => node.applied_version < node.version],
+  ["trial", "busy", (node) => node.trial],
   ["observing", "muted", (node) => node.policy === "observe"],
   ["off", "muted", (node) => node.policy === "off"],
   ["learning", "busy", (node) => !node.settled],

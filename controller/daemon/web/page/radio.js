@@ -1,0 +1,25 @@
+// Where a node's radio time goes, term by term.
+
+import { byId, element, figure, percent } from "./text.js";
+
+const SOURCES = { measured: "Measured by its counter.", settings: "As the settings say.", assumed: "Assumed: it reports no radio-on time." };
+const TERMS = {
+  calling: ["Waiting to be heard", (share) => `on for ${percent(share)} of it`],
+  visit: ["Opening a visit", (seconds) => `${figure(seconds)} s each`],
+  active: ["Within visits", (share) => `on for ${percent(share)} of it`],
+  attempt: ["Attempts", (seconds) => `${figure(seconds)} s each`],
+  tail: ["Tail after a visit", (seconds) => `up to ${figure(seconds)} s`],
+  idle: ["Idle listening", (share) => `${figure(100 * share)}% of the time`],
+};
+
+export function showRadio({ radio, radio_parts }) {
+  const parts = Object.entries(radio_parts ?? {}).filter(([, seconds]) => seconds > 0);
+  const total = parts.reduce((sum, [, seconds]) => sum + seconds, 0);
+  const row = ([term, seconds]) => {
+    const [name, describe] = TERMS[term];
+    const cells = [name, element("meter", { value: seconds / total }), `${figure(seconds)} s`, describe(radio[term])];
+    return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
+  };
+  byId("radio-source").textContent = SOURCES[radio.source];
+  byId("radio").replaceChildren(...parts.map(row));
+}
