@@ -27,13 +27,19 @@ def vectors(marker):
     return [vector for vector in VECTORS if vector[0].startswith(marker)]
 
 
+def commands_for(event):
+    if event.e == "radio":
+        return [("r", event.t, event.on), ("e", event.t, compact.RADIO)]
+    return [("e", event.t, LETTER_OF[event.e, event.why, event.ok]) if event.n is None else ("n", event.t, event.n)]
+
+
 def heard(data):
     lines = [line for line in LineSplitter().feed(data + b"\n") if isinstance(line, bytes)]
     return [found for line in lines for found in find_reports(line, False) if isinstance(found, Heard)]
 
 
 def test_the_page_has_vectors_of_each_kind():
-    assert [len(vectors(marker)) for marker in (compact.REPORT, compact.POLLS, compact.PUSH)] == [2, 1, 2]
+    assert [len(vectors(marker)) for marker in (compact.REPORT, compact.POLLS, compact.PUSH)] == [3, 1, 2]
 
 
 @pytest.mark.parametrize(("line", "meaning"), vectors(compact.REPORT))
@@ -41,6 +47,8 @@ def test_a_report_vector(line, meaning):
     name, hz, report = compact.decode(line.encode())
     assert {"node": name, **msgspec.to_builtins(report)} == meaning
     events = [msgspec.structs.replace(event, t=round(event.t * hz)) for event in report.events]
+    for event in events:
+        event.on = event.on and round(event.on * hz)
     params, written = Params(0, round(report.params.w * hz), report.params.theta), []
     writer = ReportWriter(written.append, name, report.receiver, report.boot, hz, params)
     for event in events:
@@ -48,8 +56,7 @@ def test_a_report_vector(line, meaning):
     writer.flush()
     assert written == [line.encode() + b"\n"]
     firmware = Firmware(name, report.receiver or "-", report.boot, hz, w=params.w, theta=params.theta)
-    commands = [("e", e.t, LETTER_OF[e.e, e.why, e.ok]) if e.n is None else ("n", e.t, e.n) for e in events]
-    assert firmware.run(commands) == [line]
+    assert firmware.run([command for event in events for command in commands_for(event)]) == [line]
 
 
 @pytest.mark.parametrize(("line", "meaning"), vectors(compact.POLLS))
