@@ -88,7 +88,7 @@ def main() -> None:
     if (traces.DATA / traces.PARK).exists():
         chosen.append(traces.park_case())
     else:
-        print(f"Leaving out the park trace: it is not in {traces.DATA}.", file=sys.stderr)
+        print("Leaving out the park trace: set MOTETUNE_TRACES to its folder.", file=sys.stderr)
     jobs = [(case, range(options.seeds), not options.quick) for case in chosen if options.only in case.name]
     with multiprocessing.Pool() as pool:
         rows = list(track(pool.imap(measure, jobs), total=len(jobs), console=Console(stderr=True)))

@@ -1,13 +1,14 @@
-"""Public traces from ../shared/data. docs/benchmarks.md has their credits."""
+"""Public traces from the folder that MOTETUNE_TRACES names. docs/benchmarks.md has their credits."""
 
 import csv
+import os
 from datetime import datetime
 from pathlib import Path
 
 from benchmarks.cases import GRID, NO_HARM, Case, case
 from emulator.traffic import Listed
 
-DATA = Path(__file__).parent.parent.parent / "shared" / "data"
+DATA = Path(os.environ.get("MOTETUNE_TRACES") or Path(__file__).parents[2] / "shared" / "data")
 BIRD_FEEDER = "arrivals/bird-feeder.txt"
 PARK = "arrivals/park-microclimate.csv"
 

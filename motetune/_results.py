@@ -153,6 +153,7 @@ class NodeAdvice(Result):
     id: str
     arrivals: int
     span: float
+    typical_gap: float | None
     pays: bool
     saving_assumed: bool
     w: float

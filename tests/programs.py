@@ -23,6 +23,7 @@ from benchmarks.programs import (
     shipped_broker_settings,
     wait_for,
 )
+from benchmarks.traces import DATA
 from firmware_sim.wire import encode
 
 ROOT = Path(__file__).parent.parent
@@ -35,8 +36,8 @@ def need(program):
 
 
 def shared_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    return path if path.exists() else pytest.skip(f"the public trace {name} is not in ../shared/data")
+    path = DATA / name
+    return path if path.exists() else pytest.skip(f"set MOTETUNE_TRACES to a folder that holds {name}")
 
 
 def motetune(*arguments, **options):

@@ -10,13 +10,14 @@ from rich.text import Text
 from controller.engine.snapshot import Json
 from controller.text import printable
 from motetune.cli.node_table import figure
+from motetune.cli.understood import pace, understood
 
 
 def verdicts(nodes: list[Json]) -> Iterator[RenderableType]:
+    yield understood(nodes, "node", "arrivals", "message")
     for node in nodes:
-        yield Text(
-            f"{printable(node['id'])}: {node['arrivals']:,} arrivals over {node['span']:,.0f} s", "bold"
-        )
+        timing = pace(node["span"], node["typical_gap"]) * (len(nodes) > 1)
+        yield Text(f"{printable(node['id'])}: {node['arrivals']:,} arrivals{timing}", "bold")
         yield Text(_verdict(node))
         yield _table(node)
     yield "Delay and radio time are seconds a message."

@@ -29,6 +29,12 @@ class Arrivals(NamedTuple):
     resolution: float
 
 
+def typical_gap(seconds: Numbers) -> float | None:
+    """The median, between ascending times that differ."""
+    gaps = np.diff(seconds)
+    return round(float(np.median(gaps[gaps > 0])), 6) if gaps.any() else None
+
+
 def read_table(text: str, hints: Hints, advance: Callable[[float], None]) -> Table:
     text = _COLOUR.sub("", text).replace("\xa0", " ").replace("\u202f", " ")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")

@@ -65,6 +65,23 @@ def test_a_saving_that_is_only_noise_is_reported_as_none():
     assert not study(Poisson(1.0), 30, seed=0)["pays"]
 
 
+@pytest.mark.parametrize(("period", "poll"), [(60, 1.0), (60.0004, 1.0), (300, 10.0), (600, 7.0)])
+def test_a_sensor_on_a_timer_is_judged_over_all_phases_of_the_polls(period, poll):
+    trace = Arrivals("n", period * np.arange(300.0), 0.0)
+    node = Study(trace, NodeSettings.of(), PeriodicPolls(poll, poll / 500), BurstyLink(), 1).advise(50)
+    assert not node["pays"]
+    assert node["unbatched"]["radio_time"] == pytest.approx(poll / 2, rel=0.03)
+    assert node["typical_gap"] == period
+
+
+def test_a_quick_timer_saves_by_sharing_visits_and_not_by_its_phase():
+    trace = Arrivals("n", np.arange(2000.0), 0.0)
+    node = Study(trace, NodeSettings.of(), PeriodicPolls(1.0, 0.002), BurstyLink(), 1).advise(50)
+    # A call waits half a poll on average, and W + 1 messages share it.
+    assert node["advised"]["radio_time"] == pytest.approx(0.5 / (node["w"] + 1), rel=0.15)
+    assert node["pays"]
+
+
 def test_advice_keeps_within_max_delay():
     node = study(Poisson(1.0), 4000, 0, PeriodicPolls(1.0), max_delay=2.0)
     assert (node["w"] > 0.3, node["advised"]["delay_p99"] <= 2.0) == (True, True)
@@ -78,6 +95,7 @@ def test_each_node_gets_its_own_settings_and_flags_win(tmp_path):
         "advise", "-", "--config", tmp_path / "s.toml", "--w-max", 9, "--poll-rate", 1, input=trace
     ).stdout
     first, second = text.split("b: 800 arrivals")
+    assert first.startswith("Read 2 nodes: 1,600 messages over 13.")
     assert float(first.split("use W = ")[1].split()[0]) > 2
     assert "Batching does not pay" in second
 

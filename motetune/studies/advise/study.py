@@ -11,7 +11,7 @@ from controller.settings.node import NodeSettings
 from emulator.deployment import Deployment
 from emulator.links import BurstyLink
 from emulator.network.fixed import FixedNetwork, Measured, Values
-from emulator.polls import Polling
+from emulator.polls import PeriodicPolls, Polling
 from emulator.search import Choices, best_values
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import Listed, Times
@@ -19,10 +19,11 @@ from emulator.waits import ConnectSpec
 from firmware_sim.node import MOST_ADDED_LOSS
 from firmware_sim.radio import ON_WHILE_CALLING, Radio
 from firmware_sim.wire import Params
+from motetune.studies.advise.phases import through_all_phases
 from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
 from motetune.studies.scenario.model import Group
 from motetune.studies.scenario.radios import rules_with
-from motetune.traces.reader import Arrivals
+from motetune.traces.reader import Arrivals, typical_gap
 
 # The trace is cut into blocks. Values are chosen on every second one and judged on the others.
 _BLOCKS = 20
@@ -70,6 +71,8 @@ class Study:
         """With each silence cut, by whole polls, to what an idle node can tell."""
         gaps, interval = np.diff(self.spread, prepend=0.0), self.wait.interval
         kept: Times = gaps - interval * np.floor((gaps - self._time_to_empty).clip(0) / interval)
+        if isinstance(self.wait, PeriodicPolls):
+            kept = through_all_phases(kept, interval)
         return np.cumsum(kept) + interval
 
     def advise(self, online_messages: int) -> dict[str, Any]:
@@ -90,6 +93,7 @@ class Study:
             "id": self.trace.id,
             "arrivals": len(self.times),
             "span": float(self.trace.seconds[-1]),
+            "typical_gap": typical_gap(self.trace.seconds),
             "pays": bool(pays),
             "saving_assumed": self.settings.radio is None,
             "w": w,
