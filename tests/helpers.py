@@ -94,3 +94,8 @@ def record(spec, messages, seed=0):
 
 def codes(node):
     return [problem["code"] for problem in node["problems"]]
+
+
+def faults(node):
+    """Without `radio_assumed`, which every node has that reports no counter."""
+    return [code for code in codes(node) if code != "radio_assumed"]

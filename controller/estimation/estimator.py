@@ -163,7 +163,7 @@ class Estimator:
             world, sample = world._replace(polls=polls), sample._replace(lasting=False)
         own = surface.grid.nearest(self.own.w, self.own.theta)
         sample = sample._replace(own_cost=surface.run(world, fit, own))
-        self._youth.keep(world, stretch.marks, self.ledger.arrivals)
+        self._youth.keep(world, stretch.marks, stretch.age)
         self.ledger.conduct.scale_slack(surface.cost_of(own))
         if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
             self.recent.forget()

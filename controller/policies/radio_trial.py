@@ -62,5 +62,5 @@ def trial_w(estimator: Estimator, w: float, theta: int, bounds: Bounds) -> float
 def _was_ever_down(estimator: Estimator) -> bool:
     """Otherwise the radio may simply never sleep, and a trial would only do harm."""
     fit = estimator.polls.fit
-    waits = fit.waits.ascending
+    waits = fit.call_waits.ascending
     return fit.connects and estimator.ledger.longest_wait > _COLD_START * waits[len(waits) // 2] + 0.02

@@ -66,7 +66,7 @@ def offer(node: Record, slots: Floats, arrived: float, leaves_at: float, expires
         node.lost += 1
         return
     if node.queued == 0:
-        node.call_at = arrived + node.w
+        node.call_at, node.next_leave = arrived + node.w, np.inf
     node.buffered += node.clock - arrived
     if node.capacity:
         row = slot(node, node.queued)

@@ -22,8 +22,8 @@ from tests.helpers import exact_cost, new_engine, node_spec, observe, run
 from tests.programs import shared_data
 
 GRID = PeriodicPolls(1.0, 0.002)
-# Problems that a case's own settings ask for.
-BY_CHOICE = {"loses_messages"}
+# Problems that a case's own settings ask for, or leave.
+BY_CHOICE = {"loses_messages", "radio_assumed"}
 
 
 @functools.cache
@@ -155,7 +155,7 @@ def test_a_limit_that_nothing_meets_is_approached_and_named():
 
 def test_auto_holds_and_says_so_when_the_firmware_is_not_as_the_settings_say():
     notices = []
-    engine = new_engine(notices.append)
+    engine = new_engine(notices.append, per_poll=0, radio="preamble")
     mote = run(node_spec(Poisson(0.8), rules=Rules(per_poll=1)), engine, 5000)
     assert describe(engine.nodes["node"])["model_disagrees"]
     assert len(mote.held) == 1

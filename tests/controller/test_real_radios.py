@@ -33,7 +33,8 @@ def test_the_emulator_agrees_with_an_independent_simulation(name, alone, best):
 
 
 @pytest.mark.parametrize(
-    "name", [*(case.name for case in STANDARD), *(pytest.param(c.name, marks=pytest.mark.slow) for c in OTHERS)]
+    "name",
+    [*(case.name for case in STANDARD), *(pytest.param(c.name, marks=pytest.mark.slow) for c in OTHERS)],
 )
 def test_auto_is_near_the_best_and_its_saving_is_true(name):
     runs = [radios.run(WORLDS[name], truth_of(name), seed) for seed in range(3)]

@@ -30,7 +30,11 @@ def vectors(marker):
 def commands_for(event):
     if event.e == "radio":
         return [("r", event.t, event.on), ("e", event.t, compact.RADIO)]
-    return [("e", event.t, LETTER_OF[event.e, event.why, event.ok]) if event.n is None else ("n", event.t, event.n)]
+    return [
+        ("e", event.t, LETTER_OF[event.e, event.why, event.ok])
+        if event.n is None
+        else ("n", event.t, event.n)
+    ]
 
 
 def heard(data):

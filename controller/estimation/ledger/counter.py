@@ -16,20 +16,22 @@ FIRST_COUNT = FIRST_REST + RESTS
 WIDTH = FIRST_COUNT + RESTS
 # A counter may run ahead of the clock by this factor and these seconds: it is noisy, and may be coarse.
 _AHEAD, _COARSEST = 1.5, 1.0
+# Where a visit can pass with no tick, observations grow longer, so that rounding matters less.
+_COARSE_POWER = 1.6
 
 FIELDS = [
     ("open_observation", "f8", (WIDTH,)),
     ("observation", "f8", (WIDTH,)),
     *[(name, "f8") for name in ("counter_from", "counter_last", "observed_from")],
     *[(name, "i8") for name in ("readings", "visits_observed", "visits_wanted")],
-    ("is_observing", "?"),
+    *[(name, "?") for name in ("is_observing", "is_coarse", "visited_since_reading")],
 ]
 
 
 @step
 def note_visit(state: Record, rest: float) -> None:
     cells = state.open_observation
-    state.visits_observed += 1
+    state.visits_observed, state.visited_since_reading = state.visits_observed + 1, True
     nearest, least = 0, np.inf
     for cell in range(RESTS):
         other = cells[FIRST_REST + cell]
@@ -48,8 +50,11 @@ def note_reading(state: Record, on: float, calling: float, rest: float) -> bool:
     seconds, has_ticked = on - state.counter_from, on > state.counter_last
     is_sound = state.is_observing and on >= state.counter_last and seconds <= _AHEAD * elapsed + _COARSEST
     state.counter_last = on
+    state.is_coarse |= is_sound and state.visited_since_reading and not has_ticked
+    state.visited_since_reading = False
+    wanted = state.visits_wanted ** (_COARSE_POWER if state.is_coarse else 1.0)
     # A coarse counter is nearest to the truth just as it ticks.
-    if is_sound and not (has_ticked and state.visits_observed >= state.visits_wanted):
+    if is_sound and not (has_ticked and state.visits_observed >= wanted):
         return False
     cells[ON], cells[ELAPSED], cells[REST_AT_END] = seconds, elapsed, rest
     cells[CALLING] += calling

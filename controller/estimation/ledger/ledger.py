@@ -128,10 +128,8 @@ class Ledger:
         self._last_mark = marks.times.item(-2), marks.first_numbers.item(-1)
         self._lengthen_stretches()
         books, link_counts = Books(*totals[:SUM_COUNT].tolist()), totals[SUM_COUNT:].reshape(2, 2, 2)
-        tail = float(self._state["tail"])
-        return Stretch(
-            arrivals, marks, start, self._end, books, link_counts, held, receiver, spliced, backlog, tail
-        )
+        at_end = spliced, backlog, float(self._state["tail"]), self.arrivals
+        return Stretch(arrivals, marks, start, self._end, books, link_counts, held, receiver, *at_end)
 
     def _lengthen_stretches(self) -> None:
         grown = _GROWTH * (self.arrivals - self._grown_from)

@@ -85,6 +85,8 @@ class Stretch(NamedTuple):
     """What a node that is calling, or has just been caught, holds at the end."""
     tail: float
     """By which the books counted visits and lingering."""
+    age: int
+    """The node's arrivals up to its end."""
 
 
 def read_tape(entries: Records, length: int, last_poll: float, last_number: float) -> tuple[Arrivals, Marks]:

@@ -27,18 +27,19 @@ class PollFit:
     REMEMBERED = (
         "period",
         "_complete",
+        "_hides_period",
         "_gaps",
         "_waits",
         "_count",
         "_seconds",
         "_squares",
-        "waits",
+        "call_waits",
         "linked_for",
     )
 
     def __init__(self, set_period: float | None) -> None:
         self.period = set_period
-        self.waits = Waits()
+        self.call_waits = Waits()
         self.linked_for = 0.0
         """For how long after a visit a call need not wait."""
         self._set_period = set_period
@@ -65,7 +66,7 @@ class PollFit:
     @property
     def connects(self) -> bool:
         """Whether there are no polls, but a wait of its own for each call."""
-        return self.waits.have_memory and not (self.period or self._complete or self._hides_period)
+        return self.call_waits.have_memory and not (self.period or self._complete or self._hides_period)
 
     @property
     def waits_are_draws(self) -> bool:
@@ -90,9 +91,9 @@ class PollFit:
         return self._squares * self._count / square if (square := self._seconds**2) else 2.0
 
     def set_tail(self, tail: float) -> None:
-        self.linked_for = tail if self.waits.vanish_within(tail) else 0.0
+        self.linked_for = tail if self.call_waits.vanish_within(tail) else 0.0
         if self.linked_for and not self._complete:
-            self.waits.keep_beyond(_TAIL_MARGIN * tail)
+            self.call_waits.keep_beyond(_TAIL_MARGIN * tail)
             self._gaps = self._waits = np.empty(0)
             self._start_from_the_latest_waits()
 
@@ -116,17 +117,12 @@ class PollFit:
             waits, rests = waits[(waited := self.had_to_wait(marks))], rests[waited]
         seconds = float(waits.sum()) if self.linked_for else marks.seconds_calling
         self._add_moments(False, len(waits), seconds, float(waits.dot(waits)))
-        self.waits.add(waits, rests)
+        self.call_waits.add(waits, rests)
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
-            # No call outlasts a period. And periodic traffic puts even memoryless polls near a
-            # grid, though only to within a wait: a true grid is sharper than that.
-            longest_wait, had_period = _quantile(self._waits, 0.75), self.period
-            mean_wait = sum(self._waits.tolist()) / len(self._waits)
-            spread = 3 * (longest_wait - _quantile(self._waits, 0.25))
-            width = e * mean_wait if had_period else min(e * mean_wait, spread)
-            self._find_period(shortest=0.9 * longest_wait, chance_width=width)
+            had_period = self.period
+            self._find_grid_of_catches()
             is_new = self.period and not (had_period or self._set_period)
             self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
             if self._hides_period:
@@ -134,16 +130,35 @@ class PollFit:
         if not self.period:
             self._judge_waits()
 
+    def _find_grid_of_catches(self) -> None:
+        """Periodic traffic puts even memoryless polls near a grid, though only to within a wait.
+
+        A true grid is sharper than that: the catches stay on it however the waits vary.
+        """
+        waits = _sorted(self._waits).tolist()
+        short, long = waits[len(waits) // 4], waits[3 * len(waits) // 4]
+        loose, spread, extent = e * sum(waits) / len(waits), 3 * (long - short), waits[-1] - waits[0]
+        was_on_grid = self.period or self._hides_period
+        # No call outlasts a period.
+        self._find_period(0.9 * long, loose if was_on_grid else min(loose, spread))
+        if not (self.period or was_on_grid) and extent > 3 * spread:
+            # A few waits differ, as when W has changed. Or the link has stalled, which leaves the grid.
+            self._find_period(0.9 * long, min(loose, extent))
+            if (step := self.period) and abs(
+                self._gaps - step * np.rint(self._gaps / step)
+            ).max() > extent / 8:
+                self.period = None
+
     def _judge_waits(self) -> None:
-        self.waits.judge()
-        latest = self.waits.ascending
+        self.call_waits.judge()
+        latest = self.call_waits.ascending
         # Rare stalls may be missing from the latest waits, but not from the long run.
         deviation = max(latest.std(), self.interval * sqrt(max(self._spread - 1, 0.0)))
         if self.connects and abs(latest.mean() - self.interval) > _CLEAR * deviation / sqrt(len(latest)):
             self._start_from_the_latest_waits()
 
     def _start_from_the_latest_waits(self) -> None:
-        latest = self.waits.ascending
+        latest = self.call_waits.ascending
         self._count, self._seconds, self._squares = (
             len(latest),
             float(latest.sum()),

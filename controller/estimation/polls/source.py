@@ -35,7 +35,7 @@ class PollSource:
         waited = self.fit.had_to_wait(marks)
         ends = marks.catches[waited]
         return polls._replace(
-            call_starts=ends - marks.waits[waited], call_ends=ends, waits=self.fit.waits.ascending
+            call_starts=ends - marks.waits[waited], call_ends=ends, waits=self.fit.call_waits.ascending
         )
 
     def schedule(self, stretch: Stretch, receiver: ReceiverLog | None) -> Schedule:

@@ -17,7 +17,7 @@ from emulator.quirks import FIRMWARES
 from emulator.timeline import Clock
 from emulator.traffic import Mmpp, Periodic, Poisson
 from firmware_sim.wire import Params
-from tests.helpers import codes, feed, new_engine, node_spec, record, run
+from tests.helpers import faults, feed, new_engine, node_spec, record, run
 
 BURSTS = Mmpp.bursts(40.0, 2.0, 100.0, off_rate=0.2)
 
@@ -56,7 +56,7 @@ def test_a_sensor_on_a_timer_is_batched_all_the_same():
 def test_a_price_on_loss_is_obeyed_and_said_to_bite():
     mote, node = tuned(node_spec(Poisson(0.01), PeriodicPolls(300.0)), 1500, rejection_cost=100.0)
     assert mote.outcome().lost > 500
-    assert codes(node)[0] == "loses_messages"
+    assert faults(node)[0] == "loses_messages"
 
 
 @pytest.mark.parametrize("fault", harm.FAULTS)
@@ -76,14 +76,14 @@ def test_no_firmware_pays_over_a_tenth_more_than_if_left_alone(fault):
 def test_a_node_that_breaks_the_rules_gets_its_own_values_back_and_is_named(quirk, code, words):
     mote, node = tuned(node_spec(w=0.0, theta=50, firmware=FIRMWARES[quirk]), 2000)
     assert values(mote) == (node["own_w"], node["own_theta"]) == (0.0, 50)
-    assert codes(node) == [code]
+    assert faults(node) == [code]
     assert words in node["problems"][0]["text"]
 
 
 @pytest.mark.parametrize("w", [0.0, 2.0])
 def test_times_in_milliseconds_are_named_and_show_no_saving(w):
     mote, node = tuned(node_spec(w=w, clock=Clock(unit=1000.0)), 1000)
-    assert (codes(node), values(mote), node["cost_unbatched"]) == (["clock_unit"], (w, 64), None)
+    assert (faults(node), values(mote), node["cost_unbatched"]) == (["clock_unit"], (w, 64), None)
     assert node["saved"]["radio_time"] == 0
 
 
@@ -94,7 +94,7 @@ def test_a_node_that_keeps_its_values_is_not_pushed_for_ever(quirk):
     engine.take_report = lambda *report: pushes.append(take(*report)) or pushes[-1]
     run(node_spec(theta=100, firmware=FIRMWARES[quirk]), engine, 3000)
     assert sum(map(len, pushes)) < len(pushes) / 20
-    assert codes(engine.describe("node")) == ["ignores_pushes"]
+    assert faults(engine.describe("node")) == ["ignores_pushes"]
 
 
 @pytest.mark.parametrize(
@@ -113,10 +113,10 @@ def test_a_bound_that_holds_the_saving_back_is_named_until_it_is_raised():
     engine = new_engine(w_max=1.0)
     deployment = Deployment([node_spec()], engine, 0)
     deployment.run_messages("node", 1000)
-    assert codes(engine.describe("node")) == ["at_w_max"]
+    assert faults(engine.describe("node")) == ["at_w_max"]
     deployment.deliver(engine.change_settings(lambda _: NodeSettings()))
     deployment.run_messages("node", 2000)
-    assert codes(engine.describe("node")) == []
+    assert faults(engine.describe("node")) == []
 
 
 def test_off_gives_the_own_values_back_even_after_a_restart_and_then_pushes_nothing():
@@ -146,8 +146,8 @@ def test_deep_sleep_is_named():
 
     asleep = [changed(report, boot=report.seq, seq=0, events=from_zero(report)) for report in REPORTS[:30]]
     engine = new_engine()
-    assert codes(feed(asleep, engine)) == ["restarts_often"]
-    assert codes(feed(REPORTS[30:60], engine)) == []
+    assert faults(feed(asleep, engine)) == ["restarts_often"]
+    assert faults(feed(REPORTS[30:60], engine)) == []
 
 
 @pytest.mark.parametrize(("boot", "ahead"), [(1, 0), (1, 5000), (7, 0)])
@@ -155,7 +155,7 @@ def test_two_devices_with_one_id_are_named(boot, ahead):
     others = record(node_spec(events_per_report=10), 1500, seed=1).reports
     others = [changed(report, boot=boot, seq=report.seq + ahead) for report in others]
     mixed = [report for pair in zip(REPORTS[:60], others, strict=False) for report in pair]
-    assert codes(feed(mixed, new_engine())) == ["shared_id"]
+    assert faults(feed(mixed, new_engine())) == ["shared_id"]
 
 
 def test_garbage_times_and_boots_are_taken_and_saved():
@@ -181,8 +181,8 @@ def test_an_error_in_one_node_is_logged_once_and_spares_the_others(monkeypatch):
     monkeypatch.setattr(Estimator, "_run", fails_for_one)
     unlucky = feed(REPORTS[50:150], engine, "unlucky")
     assert feed(REPORTS, engine) == alone
-    assert "failed" in codes(unlucky)
+    assert "failed" in faults(unlucky)
     assert (unlucky["failures"] > 1, unlucky["w"]) == (True, 0.0)
     assert len([notice for notice in notices if notice.kind == "failed"]) == 1
     monkeypatch.undo()
-    assert "failed" not in codes(feed(REPORTS[150:], engine, "unlucky"))
+    assert "failed" not in faults(feed(REPORTS[150:], engine, "unlucky"))

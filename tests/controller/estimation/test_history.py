@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from controller.estimation.persistence import plain, recall
+from controller.estimation.persistence import plain, recall, remember
 from controller.estimation.shadows.history import History
+from tests.helpers import new_engine, node_spec, run
 
 # Shadows from 0.1% to a thousand times dearer than the best.
 LEVELS = 1 + np.append(0, np.geomspace(0.001, 1000, 99))
@@ -46,3 +47,15 @@ def test_whole_costs_from_an_early_state_file_are_taken():
         history, {"rows": 9, "costs": plain(costs.astype(np.float32)), "messages": plain(np.full(16, 100.0))}
     )
     assert_compares_as(history, costs[:9], 900)
+
+
+def test_no_two_remembered_attributes_share_a_key():
+    def check(thing):
+        assert len(remember(thing)) == len(thing.REMEMBERED), type(thing)
+        parts = [getattr(thing, name) for name in thing.REMEMBERED]
+        return 1 + sum(check(part) for part in parts if hasattr(part, "REMEMBERED"))
+
+    engine = new_engine()
+    run(node_spec(), engine, 50)
+    tracker = engine.nodes["node"]
+    assert sum(map(check, (tracker, tracker.estimator, tracker.estimator.surface))) > 12

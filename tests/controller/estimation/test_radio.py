@@ -120,10 +120,13 @@ def test_a_trial_parts_the_visit_from_the_attempt_within_max_delay(max_delay):
 def test_the_firmwares_rules_are_learned(rules):
     spec = node_spec(Poisson(0.6), every(1.0), w=5.0, link=BurstyLink(0.8, 0.5), rules=rules)
     found = observe(spec, 1500)["rules"]
-    assert found == pytest.approx(rules._asdict() | {"learned": ["per_poll", "retries", "airtime"]}, abs=1e-5)
+    assert found.pop("learned") == ["per_poll", "retries", "airtime"]
+    assert found == pytest.approx(rules._asdict(), abs=1e-5)
 
 
-@pytest.mark.parametrize(("rule", "said"), [("per_poll", 2), ("per_poll", 0), ("retries", 3), ("airtime", 0.1)])
+@pytest.mark.parametrize(
+    ("rule", "said"), [("per_poll", 2), ("per_poll", 0), ("retries", 3), ("airtime", 0.1)]
+)
 def test_a_setting_that_the_events_contradict_is_named(rule, said):
     spec = node_spec(None, every(1.0), w=5.0, link=BurstyLink(0.8, 0.5), rules=Rules(4, 1, 0.03))
     problem = observe(replace(spec, counter=CounterSpec()), 1500, **{rule: said})["problems"][0]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from controller.estimation.polls.schedule import Schedule
 from controller.estimation.shadows import bank as tally
+from controller.estimation.shadows.bank import TRIES
 from controller.estimation.shadows.scalar_bank import ScalarBank
 from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World, gets_through
@@ -118,4 +119,6 @@ def test_a_bank_of_thousands_is_the_same_in_both_forms():
         arrivals, end = start + np.sort(rng.random(50)) * 30, start + 30
         polls = Schedule(np.array([start, inf]), np.array([-1.0]), np.empty(0), np.empty(0), start, end)
         world = World(arrivals, np.full(50, inf), np.zeros(50, bool), polls, LINKS[1], 3, 1, 0.0, inf)
-        np.testing.assert_allclose(*(bank.run(world) for bank in banks), atol=1e-9)
+        # The vector bank takes attempts at their mean.
+        tallies = (np.delete(bank.run(world), TRIES, axis=0) for bank in banks)
+        np.testing.assert_allclose(*tallies, atol=1e-9)
