@@ -66,13 +66,17 @@ class Dispatcher:
         self.writer.send_when_safe(self.intake.last_answers(transport))
 
     def change_settings(self, settings: SiteSettings) -> None:
+        """Each node takes them at its next report, or in `renew_nodes`."""
+        self.intake.engine.begin_change(settings.for_node)
         if self._recorder:
-            for node in self.intake.engine.nodes:
-                settings.for_node(node)
             self._recorder.settings = settings
             self._recorder.note(self._recorder.node_settings)
-        self.writer.send_when_safe(self.intake.change_settings(settings.for_node))
         self.settings, self.intake.engine.most_nodes = settings, settings.limits.nodes
+
+    async def renew_nodes(self) -> None:
+        for node in list(self.intake.engine.outdated):
+            self.writer.send_when_safe(self.intake.renew([node]))
+            await asyncio.sleep(0)
 
     def hear(self, heard: Heard) -> None:
         if isinstance(heard.message, Report):

@@ -55,6 +55,7 @@ class Daemon:
         transports = self.transports_for(settings)
         self.dispatcher.change_settings(settings)
         await self.connect(transports)
+        await self.dispatcher.renew_nodes()
 
     def transports_for(self, settings: SiteSettings) -> dict[str, tuple[object, Transport]]:
         """Each with what it is made from, to tell whether it has changed."""

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from controller.engine import lenient_json
 from firmware_sim import compact, topics, wire
-from firmware_sim.wire import Params, PollReport, Report, WireError
+from firmware_sim.wire import MAX_PAYLOAD_BYTES, Params, PollReport, Report, WireError
 
 
 class Form(NamedTuple):
@@ -37,11 +38,18 @@ class Heard(Struct, gc=False):
 _PLAIN_JSON = Form()
 
 
+def read_report(text: bytes) -> Report:
+    return lenient_json.read(text, Report, wire.decode_report)
+
+
 def read_payload(topic: topics.Topic, payload: bytes) -> Heard:
     """The topic names the sender, whatever the payload says: a broker's ACL can vouch only for that."""
     from_node = topic.kind == topics.EVENTS
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        # Its true size is not known, as the transport keeps only its start.
+        raise WireError("too_large", f"it is over the limit of {MAX_PAYLOAD_BYTES:,} bytes")
     if not payload.startswith(b"@"):
-        message = wire.decode_report(payload) if from_node else wire.decode(payload, PollReport)
+        message = read_report(payload) if from_node else lenient_json.read(payload, PollReport)
         return Heard(topic.name, message, _PLAIN_JSON)
     line = compact.decode(payload.rstrip(b"\r\n\0"))
     if isinstance(line.message, Report) != from_node:

@@ -31,6 +31,7 @@ class Engine:
         self.most_nodes: int | None = None
         self.most_receivers: int | None = None
         # Dictionaries for their order, which keeps a replay's pushes the same.
+        self.outdated: dict[str, None] = {}
         self._waiting: defaultdict[str, dict[str, None]] = defaultdict(dict)
         self._settings_for = settings_for
         self._notify = notify
@@ -117,17 +118,27 @@ class Engine:
         return new.catch_up({})
 
     def change_settings(self, settings_for: SettingsFor) -> list[Push]:
-        """If `settings_for` raises for any node, nothing changes."""
-        changed = [tracker for node, tracker in self.nodes.items() if settings_for(node) != tracker.settings]
+        self.begin_change(settings_for)
+        return self.renew(list(self.outdated))
+
+    def begin_change(self, settings_for: SettingsFor) -> None:
+        """The nodes that it affects are `outdated` until renewed. If it raises for any, nothing changes."""
+        self.outdated = {node: None for node, old in self.nodes.items() if settings_for(node) != old.settings}
         self._settings_for = settings_for
+
+    def renew(self, nodes: list[str]) -> list[Push]:
         pushes: list[Push] = []
-        for old in changed:
+        for old in [self.nodes[node] for node in nodes if node in self.outdated]:
+            del self.outdated[old.id]
             self.guarded(old.id, lambda tracker: tracker.use_what_waits(self.receivers))
             versions, memory = self.nodes[old.id].versions, self.guarded(old.id, learned_by)
             pushes += self.restore(
                 old.id, versions.wanted, versions.held, old.estimator.own, versions.is_ours, memory
             )
         return pushes
+
+    def waiting_for(self, receiver: str) -> list[str]:
+        return list(self._waiting.get(receiver, ()))
 
     def forget_receiver(self, receiver: str) -> None:
         self.receivers.pop(receiver, None)

@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 from controller.engine.encodings import Heard, read_payload
 from controller.engine.engine import Engine, SettingsFor
 from controller.engine.node_record import NodeRecord, Route
-from controller.engine.notices import Notice, Notify
+from controller.engine.notices import ROUTINE_NOTICE, Notice, Notify
 from controller.engine.saved_learning import unpack
-from controller.engine.serial_lines import find_reports
+from controller.engine.serial_lines import find_reports, with_prefix
 from controller.errors import InputError
 from firmware_sim import topics
 from firmware_sim.wire import Push, Report, WireError
@@ -18,7 +18,7 @@ MQTT = "mqtt"
 # Listed from the start, so that an alert on their growth sees the first of each.
 _FAULTS = ("malformed", "checksum", "invalid", "disordered", "too_large", "too_many", "backlog", "settings")
 ROUTINE = ("duplicate", "late", "retained")
-_ID = re.compile(r"[^/+#\0-\x1f\ud800-\udfff]{1,256}")
+_ID = re.compile(r"[^/+#\0-\x1f\x7f-\x9f\ud800-\udfff]{1,256}")
 
 
 class Answer(NamedTuple):
@@ -61,19 +61,22 @@ class Intake:
             return self.refuse(topic.name, error)
         return self._take(transport, heard)
 
-    def take_line(self, transport: str, line: bytes, addressed: bool) -> list[Answer]:
+    def take_line(self, transport: str, line: bytes, addressed: bool, prefix: str = "") -> list[Answer]:
         answers: list[Answer] = []
         for found in find_reports(line, addressed):
-            answers += (
-                self._take(transport, found) if isinstance(found, Heard) else self.refuse(transport, found)
-            )
+            if isinstance(found, Heard):
+                answers += self._take(transport, with_prefix(found, prefix) if prefix else found)
+            else:
+                self.refuse(transport, found)
         return answers
 
     def refuse(self, sender: str, error: WireError) -> list[Answer]:
         self.refused[error.reason] += 1
         text = f"report refused ({error.reason}): {error}"
         routine = error.reason in ROUTINE
-        self._notify(Notice(sender, "routine" if routine else error.reason, text, is_warning=not routine))
+        self._notify(
+            Notice(sender, ROUTINE_NOTICE if routine else error.reason, text, is_warning=not routine)
+        )
         return []
 
     def restore(self, record: NodeRecord, learned: bytes | None) -> list[Answer]:
@@ -87,8 +90,12 @@ class Intake:
     def change_settings(self, settings_for: SettingsFor) -> list[Answer]:
         return self._answers(self.engine.change_settings(settings_for))
 
+    def renew(self, nodes: list[str]) -> list[Answer]:
+        return self._answers(self.engine.renew(nodes))
+
     def forget(self, node: str) -> None:
         self.engine.nodes.pop(node, None)
+        self.engine.outdated.pop(node, None)
         self.records.pop(node, None)
 
     def last_answers(self, transport: str) -> list[Answer]:
@@ -101,6 +108,14 @@ class Intake:
         return {"reports": self.taken, "refused": dict(self.refused), "pushes": self.pushes}
 
     def _take(self, transport: str, heard: Heard) -> list[Answer]:
+        if not self.engine.outdated:
+            return self._hand_over(transport, heard)
+        # Amid a reload, a report must meet the new settings, as it does in a replay.
+        is_node = isinstance(heard.message, Report)
+        answers = self.renew([heard.sender] if is_node else self.engine.waiting_for(heard.sender))
+        return answers + self._hand_over(transport, heard)
+
+    def _hand_over(self, transport: str, heard: Heard) -> list[Answer]:
         sender, message = heard.sender, heard.message
         try:
             if sender not in self.records:

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+# The kind of those that are no news, such as a duplicate.
+ROUTINE_NOTICE = "routine"
+
 
 class Notice(NamedTuple):
     about: str

@@ -5,17 +5,19 @@ import json
 import re
 from collections.abc import Iterator
 
-from msgspec import Raw, Struct
+from msgspec import Raw, Struct, structs
 
-from controller.engine.encodings import Form, Heard
-from firmware_sim import compact, wire
-from firmware_sim.wire import MAX_PAYLOAD_BYTES, Name, PollReport, WireError
+from controller.engine import lenient_json
+from controller.engine.encodings import Form, Heard, read_report
+from firmware_sim import compact
+from firmware_sim.wire import MAX_PAYLOAD_BYTES, Name, PollReport, Report, WireError
 
 _LINE_END = re.compile(rb"[\r\n]")
 _TERMINAL_CODES = re.compile(rb"\x1b\[[0-9;?]{0,32}[A-Za-z]")
 _ADDRESS = re.compile(rb"(?:\d+\.\d+;)?([\w.:-]{1,64});")
 # Any object but an event, of which the rest of a cut line may hold hundreds.
-_OBJECT_START = re.compile(rb'\{\s*"(?!(?:t|e|why|ok|n)"\s*:\s*[^\s\[])')
+_OBJECT_START = re.compile(rb"""\{\s*["'](?!(?:t|e|why|ok|n|on)["']\s*:\s*[^\s\[])""")
+_KEYS = ((b'"boot"', b'"events"', b'"first"'), (b"'boot'", b"'events'", b"'first'"))
 _MOST_OBJECTS = 16
 _NO_VALUE = Raw()
 
@@ -64,8 +66,16 @@ def find_reports(line: bytes, addressed: bool) -> Iterator[Heard | WireError]:
         # A node's console may echo our own pushes.
         if not frame.startswith(compact.PUSH.encode()):
             yield _read_compact(frame, address)
-    if b'"boot"' in line and (b'"events"' in line or b'"first"' in line):
+    if any(boot in line and (events in line or first in line) for boot, events, first in _KEYS):
         yield from _read_json(line, address)
+
+
+def with_prefix(heard: Heard, prefix: str) -> Heard:
+    """The ids change for the daemon only: the answer still bears the name that the node knows."""
+    message = heard.message
+    if isinstance(message, Report) and message.receiver:
+        message = structs.replace(message, receiver=prefix + message.receiver)
+    return Heard(prefix + heard.sender, message, heard.form)
 
 
 def _read_compact(frame: bytes, address: str | None) -> Heard | WireError:
@@ -85,36 +95,36 @@ def _read_json(line: bytes, address: str | None) -> Iterator[Heard | WireError]:
         if start.start() < end:
             continue
         try:
-            text = _object_at(line, start.start())
+            text, its_end = _object_at(line, start.start())
             heard = _read_object(text, address)
         except WireError as error:
             damage = damage or error
             continue
         if heard:
-            found, end = True, start.start() + len(text)
+            found, end = True, its_end
             yield heard
     if damage and not found:
         yield damage
 
 
-def _object_at(line: bytes, start: int) -> bytes:
+def _object_at(line: bytes, start: int) -> tuple[bytes, int]:
     """Text may follow it, even text with braces."""
     try:
         _, end = json.JSONDecoder().raw_decode(line.decode("latin-1"), start)
     except (ValueError, RecursionError):
-        raise WireError("malformed", "a line of JSON is damaged or cut short") from None
-    return line[start:end]
+        return lenient_json.mended_object(line, start)
+    return line[start:end], end
 
 
 def _read_object(text: bytes, address: str | None) -> Heard | None:
     """None for JSON that is only the node's own logging."""
-    keys = wire.decode(text, _Envelope)
+    keys = lenient_json.read(text, _Envelope)
     if not keys.boot:
         return None
     if keys.events and keys.seq:
         if keys.node is None:
             raise WireError("invalid", 'a report on a serial line needs the key "node"')
-        return Heard(keys.node, wire.decode_report(text), Form(keys.node, 0, address))
+        return Heard(keys.node, read_report(text), Form(keys.node, 0, address))
     if keys.first and (sender := keys.receiver or keys.node):
-        return Heard(sender, wire.decode(text, PollReport), Form())
+        return Heard(sender, lenient_json.read(text, PollReport), Form())
     return None

@@ -1,5 +1,6 @@
 """The settings file. docs/settings.md explains each key."""
 
+import functools
 import re
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -75,11 +76,27 @@ class SiteSettings:
 
     def for_node(self, node: str, flags: dict[str, Any] | None = None) -> NodeSettings:
         """Each key comes from the most specific table that has it, unless `flags` has it."""
-        matching = [pattern for pattern in self.nodes if pattern == node or fnmatchcase(node, pattern)]
-        matching.sort(key=lambda pattern: (pattern == node, _specificity(pattern)))
+        matching = [pattern for pattern in self._globs if pattern != node and fnmatchcase(node, pattern)]
+        key = (*matching, node) if node in self.nodes else tuple(matching)
+        if flags:
+            return self._layered(key, flags)
+        if key not in self._converted:
+            self._converted[key] = self._layered(key, {})
+        return self._converted[key]
+
+    @functools.cached_property
+    def _globs(self) -> list[str]:
+        return sorted((pattern for pattern in self.nodes if set(pattern) & set("*?[")), key=_specificity)
+
+    @functools.cached_property
+    def _converted(self) -> dict[tuple[str, ...], NodeSettings]:
+        """By the tables that match, which many nodes share."""
+        return {}
+
+    def _layered(self, matching: tuple[str, ...], flags: dict[str, Any]) -> NodeSettings:
         where = f'nodes."{matching[-1]}"' if matching else "defaults"
         return layered(
-            [self.defaults, *(self.nodes[pattern] for pattern in matching), flags or {}],
+            [self.defaults, *(self.nodes[pattern] for pattern in matching), flags],
             "" if flags else where,
         )
 

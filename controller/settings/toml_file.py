@@ -1,6 +1,7 @@
 """Reads the TOML files that users write, and says exactly what is wrong with them."""
 
 import difflib
+import functools
 import re
 import tomllib
 from collections.abc import Collection
@@ -14,6 +15,8 @@ from controller.errors import InputError
 from controller.text import decode_text
 
 Table = TypeVar("Table")
+# Working one out takes a millisecond, and a file may hold a table for each of thousands of nodes.
+_struct_shape = functools.cache(shapes.type_info)
 _PLAIN_WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -39,7 +42,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def convert(table: Any, kind: type[Table], where: str = "") -> Table:
     """`where` is the table's dotted key, for messages."""
-    _refuse_unknown_keys(table, shapes.type_info(kind), where)
+    _refuse_unknown_keys(table, _shape_of(kind), where)
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as error:
@@ -49,6 +52,10 @@ def convert(table: Any, kind: type[Table], where: str = "") -> Table:
         problem = problem.replace("Object missing required field", "it needs the key")
         problem = problem[0].lower() + problem[1:]
         raise InputError(f"{key}: {problem}" if key else problem) from None
+
+
+def _shape_of(kind: Any) -> shapes.Type:
+    return _struct_shape(kind) if isinstance(kind, type) else shapes.type_info(kind)
 
 
 def _in_plain_words(quoted: re.Match[str]) -> str:

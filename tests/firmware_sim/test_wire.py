@@ -58,7 +58,7 @@ def test_unknown_keys_and_event_kinds_are_ignored():
         (b"hello", "malformed", "not JSON"),
         (changed()[:-9], "malformed", "truncated"),
         (b'{"x":' + b"[" * 100_000, "malformed", "nested"),
-        (changed(events=[{"t": float("nan"), "e": "call"}]), "malformed", "not JSON"),
+        (changed(events=[{"t": float("nan"), "e": "call"}]), "invalid", "events[0].t"),
         (b" " * (2 << 20), "too_large", "limit"),
         (b"[]", "invalid", "object"),
         (changed(params={"version": 1, "w": 1}), "invalid", "theta"),
