@@ -23,7 +23,7 @@ class _Lines:
             self.flush()
         if not self._text:
             wraps, ticks = divmod(now, COUNTER_WRAP)
-            self._text, event = self._header(f"{wraps:x} {ticks:x}"), f" {letter}{tail}"
+            self._text, event = self._header(f"{wraps:x} {ticks:x}"), f"{letter}{tail}"
         self._text, self._last = self._text + event, now
 
     def flush(self) -> None:
@@ -65,13 +65,15 @@ class ReportWriter:
         seq, self._seq = self._seq, (self._seq + 1) % COUNTER_WRAP
         params = self._params
         numbers = (self._boot, seq, params.version, int(params.w), params.theta, self._hz)
-        return f"{compact.REPORT} {self._name} {' '.join(f'{n:x}' for n in numbers)} {time} {self._receiver}"
+        fields = (compact.REPORT, self._name, *(f"{n:x}" for n in numbers), time, self._receiver)
+        batch = "" if params.batch is None else f"{compact.BATCH}{compact.NUMBER}{_digits(params.batch)}"
+        return " ".join((*fields, batch))
 
 
 class PollWriter:
     def __init__(self, write: Callable[[bytes], None], name: str, boot: int, hz: int) -> None:
         self._lines = _Lines(
-            write, lambda time: f"{compact.POLLS} {name} {boot:x} {self._next:x} {hz:x} {time}"
+            write, lambda time: f"{compact.POLLS} {name} {boot:x} {self._next:x} {hz:x} {time} "
         )
         self._next = 0
 

@@ -95,6 +95,8 @@ class Node:
         if not self.buffer:
             self._timer_end = self._timer_from(now)
         self.buffer.append(message)
+        if self._timer_end < inf and self._has_a_batch():
+            self._timer_end = now
         self._next_leave = min(self._next_leave, message.leaves_at)
         self.advance(now)
 
@@ -112,7 +114,13 @@ class Node:
 
     def apply(self, params: Params) -> None:
         if params.version > self.params.version:
-            self.params = params
+            is_meant = self.params.batch is not None and params.batch is not None
+            self.params = Params(
+                params.version, params.w, params.theta, (params if is_meant else self.params).batch
+            )
+
+    def _has_a_batch(self) -> bool:
+        return 0 < (self.params.batch or 0) <= len(self.buffer)
 
     def _is_full(self) -> bool:
         return len(self.buffer) >= self.params.theta

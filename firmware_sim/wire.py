@@ -28,10 +28,28 @@ class WireError(ValueError):
         self.reason = reason
 
 
-class Params(Struct, frozen=True, gc=False):
+class Values(NamedTuple):
+    """What is tuned."""
+
+    w: float
+    theta: int
+    batch: int = 0
+    """The node calls once so many messages wait. 0 leaves it to the timer."""
+
+    def __str__(self) -> str:
+        return f"W = {self.w:g} s, θ = {self.theta}" + f", batch = {self.batch}" * bool(self.batch)
+
+
+class Params(Struct, frozen=True, gc=False, omit_defaults=True):
     version: Counter
     w: Annotated[float, Meta(ge=0, le=MAX_W)]
     theta: Annotated[int, Meta(ge=1, le=MAX_THETA)]
+    batch: Annotated[int, Meta(ge=0, le=MAX_THETA)] | None = None
+    """None if the node cannot call by count."""
+
+    @property
+    def values(self) -> Values:
+        return Values(self.w, self.theta, self.batch or 0)
 
 
 class Event(Struct, omit_defaults=True, gc=False):

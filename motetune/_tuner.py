@@ -40,7 +40,7 @@ class Tuner:
             if error.reason in ROUTINE:
                 return None
             raise InputError(f"the report of {node!r:.80} is refused ({error.reason}): {error}") from None
-        return msgspec.structs.asdict(pushes[-1].params) if pushes else None
+        return msgspec.to_builtins(pushes[-1].params) if pushes else None
 
     def nodes(self) -> list[Node]:
         """What is known of each node, in the order of their ids."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 
 from controller.engine import lenient_json
 from firmware_sim import compact, topics, wire
@@ -23,7 +23,7 @@ class Form(NamedTuple):
         if self.hz:
             text = compact.encode_push(self.name, self.hz, params)
         else:
-            keys = {"node": self.name, "version": params.version, "w": params.w, "theta": params.theta}
+            keys = {"node": self.name, **to_builtins(params)}
             # An aggregator would take a line with another `;` for a broadcast.
             text = wire.encode(keys).replace(b";", rb"\u003b")
         return self.address.encode() + b";" + text if self.address else text

@@ -21,11 +21,11 @@ extern "C" {
 
 #define MT_LONGEST_LINE 120
 #define MT_LONGEST_NAME 16
-#define MT_LONGEST_PUSH 56
+#define MT_LONGEST_PUSH 60
 
 typedef enum {
     MT_ARRIVAL = 'A', /* a message is offered, whether kept or not */
-    MT_CALL = 'C',    /* the batching timer ends */
+    MT_CALL = 'C',    /* the batching timer ends, or a batch is full */
     MT_POLL = 'P',    /* a poll catches the node */
     MT_SENT = 'S',    /* an attempt got through */
     MT_FAILED = 'X',  /* an attempt failed */
@@ -39,6 +39,7 @@ typedef struct {
     uint32_t version;
     uint32_t w;     /* the batching time in ticks, below 2^31 */
     uint16_t theta; /* the buffer threshold in messages */
+    uint16_t batch; /* call once so many messages wait; 0 for never. See mt_use_batch */
 } mt_params;
 
 /* The clock, the output and the names. It must outlive whatever uses it. */
@@ -71,7 +72,7 @@ typedef struct {
     uint32_t seq, radio_ticks;
     uint16_t capacity;
     uint8_t heard;
-    bool counts_radio, radio_is_on;
+    bool counts_radio, radio_is_on, uses_batch;
     char input[MT_LONGEST_PUSH];
 } mt_reporter;
 
@@ -79,6 +80,10 @@ typedef struct {
  * False if an argument is out of range. */
 bool mt_reporter_init(mt_reporter *reporter, const mt_port *port, uint32_t w, uint16_t theta,
                       uint16_t capacity);
+/* Says that the node can call by count, and gives the firmware's default, usually 0. Only then is it
+ * pushed one. Call it straight after the init. False if the id and the receiver together have over 26
+ * characters, which leaves no room in a line. */
+bool mt_use_batch(mt_reporter *reporter, uint16_t batch);
 void mt_report(mt_reporter *reporter, mt_event event);
 /* In place of MT_POLL, when the poll carries the receiver's number for it. */
 void mt_report_numbered_poll(mt_reporter *reporter, uint32_t number);
@@ -125,7 +130,7 @@ typedef struct {
 /* The callbacks of radio get port->context. They may call only mt_node_sent and mt_radio_power. */
 bool mt_node_init(mt_node *node, const mt_port *port, const mt_radio *radio, mt_slot *slots,
                   uint16_t capacity, uint32_t w, uint16_t theta);
-/* For mt_input, mt_held and mt_flush. */
+/* For mt_use_batch, mt_input, mt_held and mt_flush. */
 mt_reporter *mt_node_reporter(mt_node *node);
 /* The message stays yours, and must stay valid until it is released. */
 void mt_node_offer(mt_node *node, void *message);

@@ -122,8 +122,11 @@ void mt_node_offer(mt_node *node, void *message)
     if (node->phase == IDLE) {
         node->timer_end = now_of(node) + node->reporter.params.w;
         enter(node, WAITING);
-        do_what_is_due(node);
     }
+    uint16_t batch = node->reporter.params.batch;
+    if (node->phase == WAITING && batch && node->queued >= batch)
+        node->timer_end = now_of(node);
+    do_what_is_due(node);
 }
 
 void mt_node_polled(mt_node *node, const uint32_t *number)

@@ -35,20 +35,23 @@ static bool take_push(mt_reporter *reporter, size_t length)
 {
     const char *input = reporter->input;
     cursor body = {input, input + length - MT_CHECKSUM_LENGTH}, tail = {body.end, input + length};
-    uint32_t version, w, theta, checksum;
+    uint32_t version, w, theta, batch = reporter->params.batch, checksum;
     if (!read_number(&tail, "*", &checksum) || tail.at != tail.end ||
         checksum != mt_crc32(input, length - MT_CHECKSUM_LENGTH))
         return false;
     if (!skip(&body, "@P1 ") || !skip(&body, reporter->line.port->id) || !read_number(&body, " ", &version) ||
-        !read_number(&body, " ", &w) || !read_number(&body, " ", &theta) || body.at != body.end)
+        !read_number(&body, " ", &w) || !read_number(&body, " ", &theta))
         return false;
-    if (version <= reporter->params.version || w > MT_LONGEST_WAIT || theta == 0)
+    if (body.at != body.end && !(reporter->uses_batch && read_number(&body, " ", &batch)))
+        return false;
+    if (body.at != body.end || version <= reporter->params.version || w > MT_LONGEST_WAIT || theta == 0)
         return false;
     /* The events of a line all happened under the parameters in its header. */
     mt_flush(reporter);
     reporter->params.version = version;
     reporter->params.w = w;
     reporter->params.theta = theta < reporter->capacity ? (uint16_t)theta : reporter->capacity;
+    reporter->params.batch = batch < UINT16_MAX ? (uint16_t)batch : UINT16_MAX;
     return true;
 }
 

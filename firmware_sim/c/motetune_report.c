@@ -1,17 +1,39 @@
 /* Reports out: a node's events, and a receiver's polls. */
 #include "motetune_private.h"
 
+#define LONGEST_BATCH_MARK (sizeof "BNffff" - 1)
+
 bool mt_reporter_init(mt_reporter *reporter, const mt_port *port, uint32_t w, uint16_t theta,
                       uint16_t capacity)
 {
     reporter->params.version = 0;
     reporter->params.w = w;
     reporter->params.theta = theta;
+    reporter->params.batch = 0;
     reporter->seq = reporter->radio_ticks = 0;
-    reporter->counts_radio = reporter->radio_is_on = false;
+    reporter->counts_radio = reporter->radio_is_on = reporter->uses_batch = false;
     reporter->capacity = capacity;
     reporter->heard = 0;
     return w <= MT_LONGEST_WAIT && theta > 0 && theta <= capacity && mt_line_init(&reporter->line, port);
+}
+
+static size_t length_of(const char *name)
+{
+    size_t length = 0;
+    while (name && name[length])
+        length++;
+    return length;
+}
+
+bool mt_use_batch(mt_reporter *reporter, uint16_t batch)
+{
+    const mt_port *port = reporter->line.port;
+    if (length_of(port->id) + length_of(port->receiver) > 2 * MT_LONGEST_NAME - LONGEST_BATCH_MARK)
+        return false;
+    mt_flush(reporter);
+    reporter->uses_batch = true;
+    reporter->params.batch = batch;
+    return true;
 }
 
 void mt_record(mt_reporter *reporter, mt_event event, const uint32_t *number)
@@ -26,6 +48,10 @@ void mt_record(mt_reporter *reporter, mt_event event, const uint32_t *number)
         mt_line_time(line);
         mt_line_name(line, line->port->receiver ? line->port->receiver : "-");
         mt_line_space(line);
+        if (reporter->uses_batch) {
+            uint32_t batch = reporter->params.batch;
+            mt_line_event(line, 'B', &batch);
+        }
     }
     mt_line_event(line, (char)event, number);
 }

@@ -16,7 +16,7 @@ FIELDS = [
     *[(name, "f8") for name in ("buffered", "calling", "lost", "catches", "visits", "tries", "lingering")],
     *[(name, "f8") for name in ("tail", "linked_until")],
     *[(name, "f8") for name in ("w", "airtime", "clock", "call_at", "attempt_end", "next_leave")],
-    *[(name, "i4") for name in ("theta", "retries", "queued", "base", "capacity", "head")],
+    *[(name, "i4") for name in ("theta", "batch", "retries", "queued", "base", "capacity", "head")],
     *[(name, "i4") for name in ("limit", "attempts", "sent", "failures")],  # of the present visit
     ("last_ok", "?"),
 ]
@@ -73,6 +73,13 @@ def offer(node: Record, slots: Floats, arrived: float, leaves_at: float, expires
         slots[row, ARRIVED], slots[row, LEAVES_AT], slots[row, EXPIRES] = arrived, leaves_at, expires
         node.next_leave = min(node.next_leave, leaves_at)
     node.queued += 1
+    if has_a_batch(node) and node.call_at < np.inf:
+        node.call_at = min(node.call_at, arrived)
+
+
+@step
+def has_a_batch(node: Record) -> bool:
+    return bool(0 < node.batch <= node.queued)
 
 
 @step

@@ -5,6 +5,7 @@ import random
 from math import inf
 
 import pytest
+from msgspec.structs import replace
 
 from firmware_sim import compact
 from firmware_sim.compact_writer import ReportWriter
@@ -68,6 +69,8 @@ class PythonFirmware:
                 self.node.read_radio = self._counter.read
             elif kind == "r":
                 self.node.read_radio = lambda _, ticks=value: ticks
+            elif kind == "b":
+                self._use_batch(value)
             elif kind == "i":
                 self._take(compact.decode_push(bytes.fromhex(value), self._firmware.id))
             else:
@@ -75,12 +78,19 @@ class PythonFirmware:
         self._writer.flush()
         return self.output
 
+    def _use_batch(self, batch):
+        fits = len(self._firmware.id + self._firmware.receiver) <= 26
+        self.output.append("uses batch" if fits else "refused")
+        if fits:
+            self.node.params = replace(self.node.params, batch=batch)
+            self._writer.hold(self.node.params)
+
     def _take(self, params):
-        if params and params.version > self.node.params.version:
-            held = Params(params.version, params.w, min(params.theta, self._firmware.capacity))
-            self._writer.hold(held)
-            self.node.apply(held)
-            self.output.append(f"holds {held.version} {held.w} {held.theta}")
+        own = self.node.params
+        if params and params.version > own.version and (params.batch is None or own.batch is not None):
+            self.node.apply(replace(params, theta=min(params.theta, self._firmware.capacity)))
+            self._writer.hold(held := self.node.params)
+            self.output.append(f"holds {held.version} {held.w} {held.theta} {held.batch or ''}".rstrip())
 
 
 def random_case(seed):
@@ -91,7 +101,7 @@ def random_case(seed):
     capacity = pick.choice([1, 5, 40])
     firmware = Firmware(
         id=pick.choice(["a", "0123456789abcdef"]),
-        receiver=pick.choice(["-", "fedcba9876543210"]),
+        receiver=pick.choice(["-", "9876543210", "fedcba9876543210"]),
         boot=pick.choice([0, 0xFFFF]),
         hz=pick.choice([128, 2**28 - 1]),
         clock_bits=bits,
@@ -106,7 +116,7 @@ def random_case(seed):
         full_lines=pick.randint(0, 1),
         outcomes="".join(pick.choices("01", [pick.choice([0, 1, 3]), 2], k=500)),
     )
-    commands, now = [], 0
+    commands, now = [("b", 0, pick.choice([0, 3, 0xFFFF]))] * (seed % 5 < 3), 0
     for number in range(1, 400):
         silence = 3 << bits if pick.random() < 0.01 else 0
         now += int(pick.expovariate(2 / scale)) + silence
@@ -121,7 +131,10 @@ def random_case(seed):
             commands.append(("p", now, pick.choice(["-", 0, number, 2**32 - number])))
         else:
             params = Params(
-                max(number - pick.choice([0, 50]), 0), pick.randrange(6 * scale), pick.randint(1, 50)
+                max(number - pick.choice([0, 50]), 0),
+                pick.randrange(6 * scale),
+                pick.randint(1, 50),
+                pick.choice([None, None, 0, 1, 2, 4, 0xFFFF]),
             )
             commands.append(("i", now, compact.encode_push(pick.choice([firmware.id, "b"]), 1, params).hex()))
     # In the Python node a message leaves before anything else happens in that tick.
@@ -139,7 +152,7 @@ def test_both_nodes_write_the_same_lines(seeds):
         for line in (line for line in output if line.startswith("@")):
             assert len(line) < compact.LONGEST_LINE
             letters.update(filter(str.isupper, line[3:]))
-    assert letters == set("ACPSXFEMNR")
+    assert letters == set("ACPSXFEMNRB")
 
 
 @pytest.mark.parametrize(

@@ -37,13 +37,17 @@ def commands_for(event):
     ]
 
 
+def using(batch):
+    return [] if batch is None else [("b", 0, batch)]
+
+
 def heard(data):
     lines = [line for line in LineSplitter().feed(data + b"\n") if isinstance(line, bytes)]
     return [found for line in lines for found in find_reports(line, False) if isinstance(found, Heard)]
 
 
 def test_the_page_has_vectors_of_each_kind():
-    assert [len(vectors(marker)) for marker in (compact.REPORT, compact.POLLS, compact.PUSH)] == [3, 1, 2]
+    assert [len(vectors(marker)) for marker in (compact.REPORT, compact.POLLS, compact.PUSH)] == [4, 1, 3]
 
 
 @pytest.mark.parametrize(("line", "meaning"), vectors(compact.REPORT))
@@ -53,14 +57,15 @@ def test_a_report_vector(line, meaning):
     events = [msgspec.structs.replace(event, t=round(event.t * hz)) for event in report.events]
     for event in events:
         event.on = event.on and round(event.on * hz)
-    params, written = Params(0, round(report.params.w * hz), report.params.theta), []
+    params, written = msgspec.structs.replace(report.params, w=round(report.params.w * hz)), []
     writer = ReportWriter(written.append, name, report.receiver, report.boot, hz, params)
     for event in events:
         writer.record(event)
     writer.flush()
     assert written == [line.encode() + b"\n"]
     firmware = Firmware(name, report.receiver or "-", report.boot, hz, w=params.w, theta=params.theta)
-    assert firmware.run([command for event in events for command in commands_for(event)]) == [line]
+    commands = [command for event in events for command in commands_for(event)]
+    assert firmware.run(using(params.batch) + commands)[-1:] == [line]
 
 
 @pytest.mark.parametrize(("line", "meaning"), vectors(compact.POLLS))
@@ -72,12 +77,12 @@ def test_a_polls_vector(line, meaning):
 
 @pytest.mark.parametrize(("line", "meaning"), vectors(compact.PUSH))
 def test_a_push_vector_at_1000_ticks_a_second(line, meaning):
-    name, version, w, theta = meaning.values()
-    assert compact.encode_push(name, 1000, Params(version, w, theta)) == line.encode()
-    assert compact.decode_push(line.encode(), name) == Params(version, round(1000 * w), theta)
-    assert Firmware(name).run([("i", 0, line.encode().hex())]) == [
-        f"holds {version} {round(1000 * w)} {theta}"
-    ]
+    name, version, w, *counts = meaning.values()
+    in_ticks = Params(version, round(1000 * w), *counts)
+    assert compact.encode_push(name, 1000, Params(version, w, *counts)) == line.encode()
+    assert compact.decode_push(line.encode(), name) == in_ticks
+    said = Firmware(name).run([*using(in_ticks.batch), ("i", 0, line.encode().hex())])
+    assert said[-1].split() == ["holds", *map(str, (version, in_ticks.w, *counts))]
 
 
 @pytest.mark.parametrize("bits", [16, 32])

@@ -5,10 +5,10 @@ from firmware_sim.wire import Params
 
 
 class Bench:
-    def __init__(self, w=0.0, theta=64, outcomes=(), **rules):
+    def __init__(self, w=0.0, theta=64, batch=None, outcomes=(), **rules):
         self.events = []
         self._outcomes = iter(outcomes)
-        self.node = Node(self, Rules(**rules), Params(0, w, theta))
+        self.node = Node(self, Rules(**rules), Params(0, w, theta, batch))
 
     def record(self, event):
         self.events.append((event.t, event.why or {True: "sent", False: "failed", None: event.e}[event.ok]))
@@ -38,6 +38,18 @@ def test_the_radio_stays_off_until_the_first_arrival_has_waited_w():
     bench = Bench(w=3).play([1, 2], polls=[2.5, 3.9, 6])
     assert (bench.times("call"), bench.times("poll"), bench.times("sent")) == ([4], [6], [6, 6])
     assert bench.node.seconds_calling == 2
+
+
+def test_a_node_calls_once_its_batch_is_full_or_else_when_the_timer_ends():
+    bench = Bench(w=10, batch=3).play([1, 2, 3, 3.5, 20, 21], polls=[4, 31])
+    assert (bench.times("call"), bench.times("sent")) == ([3, 30], [4, 4, 4, 4, 31, 31])
+
+
+def test_only_a_node_that_has_a_batch_takes_one_and_a_push_without_one_leaves_it():
+    unable, able = Bench().node, Bench(batch=4).node
+    unable.apply(Params(1, 1.0, 5, 2))
+    able.apply(Params(1, 1.0, 5))
+    assert (unable.params, able.params) == (Params(1, 1.0, 5), Params(1, 1.0, 5, 4))
 
 
 def test_a_visit_sends_at_most_per_poll_and_the_node_calls_again_at_once():

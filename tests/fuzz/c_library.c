@@ -106,6 +106,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         case 7: mt_node_run(&node); break;
         case 8: mt_radio_power(reporter, command & 16); break;
         case 9: mt_report(reporter, MT_RADIO); break;
+        case 10: mt_use_batch(reporter, (uint16_t)take(command & 16 ? 2 : 1)); break;
         default: held[offered] = true, mt_node_offer(&node, &held[offered++]);
         }
         assert(offered - released == node.queued && node.queued <= capacity);

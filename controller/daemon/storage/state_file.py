@@ -27,7 +27,12 @@ _UPGRADES = (
     PRAGMA application_id = {_APPLICATION_ID};
     """,
     "ALTER TABLE learned ADD COLUMN last_report REAL;",
-    "ALTER TABLE nodes ADD COLUMN own TEXT;",
+    """
+    ALTER TABLE nodes ADD COLUMN own TEXT;
+    ALTER TABLE nodes ADD COLUMN batch INTEGER;
+    ALTER TABLE nodes ADD COLUMN applied_batch INTEGER;
+    ALTER TABLE pushes ADD COLUMN batch INTEGER;
+    """,
 )
 START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
 

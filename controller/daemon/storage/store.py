@@ -97,7 +97,7 @@ class Store:
     def write(self, changes: Changes) -> None:
         """All of it is on the disk when this returns, or none."""
         pushes = [
-            (push.node, time, *msgspec.structs.astuple(push.wanted), push.reason)
+            (push.node, time, *_first_columns(push.wanted), push.reason, push.wanted.batch)
             for time, push in changes.pushes
         ]
         gone = [(node,) for node in changes.forgotten]
@@ -110,7 +110,7 @@ class Store:
             self._execute(_TRIM, [push[:1] for push in pushes])
 
     def history(self, node: str) -> list[dict[str, object]]:
-        keys = ("time", "version", "w", "theta", "reason")
+        keys = ("time", "version", "w", "theta", "batch", "reason")
         query = f"SELECT {', '.join(keys)} FROM pushes WHERE node = ? ORDER BY rowid"
         with explaining(self.path):
             return [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
@@ -131,8 +131,13 @@ def stored_records(path: Path) -> dict[str, NodeRecord]:
         return {row[0]: _record(*row) for row in database.execute("SELECT * FROM nodes")}
 
 
+def _first_columns(params: Params) -> tuple[int, float, int]:
+    """The columns for `batch` are the last of their tables."""
+    return params.version, params.w, params.theta
+
+
 def _row(record: NodeRecord) -> tuple[object, ...]:
-    wanted, held = map(msgspec.structs.astuple, (record.wanted, record.held))
+    wanted, held = map(_first_columns, (record.wanted, record.held))
     return (
         record.node,
         *wanted,
@@ -141,12 +146,18 @@ def _row(record: NodeRecord) -> tuple[object, ...]:
         record.reason,
         msgspec.json.encode(record.route).decode(),
         record.own and msgspec.json.encode(record.own).decode(),
+        record.wanted.batch,
+        record.held.batch,
     )
 
 
 def _record(node: str, *columns: object) -> NodeRecord:
-    wanted, held = (dict(zip(Params.__struct_fields__, columns[at : at + 3], strict=True)) for at in (0, 3))
-    is_ours, reason, route, own = (*columns, None)[6:10]
+    # A file that is only being read may still have an older format.
+    is_ours, reason, route, own, *batches = (*columns, None, None, None)[6:12]
+    wanted, held = (
+        dict(zip(Params.__struct_fields__, (*columns[at : at + 3], batch), strict=True))
+        for at, batch in zip((0, 3), batches, strict=True)
+    )
     fields = {"node": node, "wanted": wanted, "held": held, "is_ours": bool(is_ours), "reason": reason}
     fields["own"] = own and msgspec.json.decode(str(own), type=Params)
     return msgspec.convert(fields | {"route": msgspec.json.decode(str(route), type=Route)}, NodeRecord)

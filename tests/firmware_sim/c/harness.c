@@ -121,9 +121,11 @@ int main(void)
             for (const char *pair = bytes; pair[0]; pair += 2)
                 if (mt_input(reporter, (char)strtol((char[]){pair[0], pair[1], 0}, NULL, 16))) {
                     const mt_params *held = mt_held(reporter);
-                    printf("holds %" PRIu32 " %" PRIu32 " %u\n", held->version, held->w, held->theta);
+                    printf("holds %" PRIu32 " %" PRIu32 " %u", held->version, held->w, held->theta);
+                    printf(held->batch ? " %u\n" : "\n", held->batch);
                 }
             break;
+        case 'b': puts(mt_use_batch(reporter, (uint16_t)number) ? "uses batch" : "refused"); break;
         case 'o': mt_radio_power(reporter, number); break;
         case 'r': own_counter = number, port.radio_ticks = radio_ticks; break;
         case 'c': printf("called %" PRIu64 "\n", ticks_calling); break;
