@@ -43,6 +43,8 @@ fuzz-c:
 bench: $(READY)
 	$(BIN)/python -m benchmarks.excess_cost
 	$(BIN)/python -m benchmarks.radios
+	$(BIN)/python -m benchmarks.batch
+	$(BIN)/python -m benchmarks.battery
 	$(BIN)/python -m benchmarks.harm
 
 speed: $(READY)

@@ -14,15 +14,18 @@ from benchmarks.cases import CASES, Case
 from benchmarks.trial import above_no_batching
 from emulator.quirks import FIRMWARES
 from emulator.timeline import Clock
+from firmware_sim.wire import Params
 
 LIMIT = 0.10
 SCENARIOS = ("poisson", "bursty", "periodic, caught polls only", "storm")
 FAULTS = (*FIRMWARES, "t in milliseconds")
 
 
-def faulty(scenario: str, fault: str) -> Case:
+def faulty(scenario: str, fault: str, by_count: bool = False) -> Case:
     case = CASES[scenario]
     node = replace(case.node, events_per_report=25)
+    if by_count or "batch" in fault:
+        node = replace(node, params=Params(0, 0.0, 64, batch=0))
     if fault in FIRMWARES:
         return replace(case, node=replace(node, firmware=FIRMWARES[fault]))
     return replace(case, node=replace(node, clock=Clock(unit=1000.0)))
@@ -30,7 +33,10 @@ def faulty(scenario: str, fault: str) -> Case:
 
 def _measure(job: tuple[str, int]) -> list[list[float]]:
     fault, seeds = job
-    return [[above_no_batching(faulty(name, fault), seed) for seed in range(seeds)] for name in SCENARIOS]
+    return [
+        [above_no_batching(faulty(name, fault, by_count=seed % 2 == 1), seed) for seed in range(seeds)]
+        for name in SCENARIOS
+    ]
 
 
 def main() -> None:

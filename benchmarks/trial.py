@@ -31,7 +31,7 @@ class Course(NamedTuple):
         total = 0.0
         for (start, params), end in zip(self.held, ends, strict=True):
             if (messages := min(end, self.last) - max(start, self.first)) > 0:
-                total += messages * truth.cost(params.w, params.theta)
+                total += messages * truth.cost(*params.values)
         return total / (self.last - self.first) / truth.cost(*truth.best) - 1
 
 
@@ -69,5 +69,5 @@ def above_no_batching(case: Case, seed: int) -> float:
     for gateway in (new_engine(settings), None):
         deployment = Deployment([case.node], gateway, seed)
         deployment.run_messages(case.node.id, counted_messages(case, deployment)[1])
-        costs.append(deployment.motes[case.node.id].outcome().cost(settings.alpha, settings.rejection_cost))
+        costs.append(deployment.motes[case.node.id].outcome().cost(*settings.weights))
     return costs[0] / costs[1] - 1

@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 
 from benchmarks.cases import Case
 from emulator.fixed import FixedNode
 from emulator.traffic import Periodic, Sum
+from firmware_sim.wire import Values
 
 _SEED = 2**31
 
@@ -19,15 +21,26 @@ class Truth:
         self._case = case
         self._node = FixedNode(case.steady_node, messages, _SEED)
         self._rough_node = FixedNode(case.steady_node, messages // 10, _SEED)
-        self._costs: dict[tuple[float, int], float] = {}
+        self._costs: dict[Values, float] = {}
 
-    def cost(self, w: float, theta: int) -> float:
-        if (w, theta) not in self._costs:
-            self._costs[w, theta] = self._cost_on(self._node, w, theta)
-        return self._costs[w, theta]
+    def cost(self, w: float, theta: int, batch: int = 0) -> float:
+        if (values := Values(w, theta, batch)) not in self._costs:
+            self._costs[values] = self._cost_on(self._node, values)
+        return self._costs[values]
 
     @functools.cached_property
-    def best(self) -> tuple[float, int]:
+    def best(self) -> Values:
+        if self._case.node.params.batch is None:
+            return self.best_without_batch
+        w, theta, _ = plain = self.best_without_batch
+        settings = self._case.settings
+        waits = np.geomspace(max(w, self._case.interval), settings.w_max, 12).tolist()
+        batches = np.unique(np.geomspace(2, settings.theta_max, 24).round()).astype(int).tolist()
+        triples = itertools.product(waits, {theta, settings.theta_max}, batches)
+        return min(plain, self._refined(triples), key=lambda values: self.cost(*values))
+
+    @functools.cached_property
+    def best_without_batch(self) -> Values:
         """A wide search on a tenth of the events, then a descent from its best few on all of them."""
         settings, interval = self._case.settings, self._case.interval
         waits = interval * np.concatenate([np.arange(0, 8, 0.05), np.geomspace(8, 4000, 80)])
@@ -37,9 +50,13 @@ class Truth:
             if self._case.node.rules.per_poll
             else [settings.theta_max]
         )
-        pairs = itertools.product(waits[waits <= settings.w_max].tolist(), thetas)
-        starts = sorted(pairs, key=lambda pair: self._cost_on(self._rough_node, *pair))[:6]
-        return min((self._descend(pair, interval) for pair in starts), key=lambda pair: self.cost(*pair))
+        return self._refined(itertools.product(waits[waits <= settings.w_max].tolist(), thetas, [0]))
+
+    def _refined(self, triples: Iterable[tuple[float, int, int]]) -> Values:
+        starts = sorted(
+            map(Values._make, triples), key=lambda values: self._cost_on(self._rough_node, values)
+        )
+        return min(map(self._descend, starts[:6]), key=lambda values: self.cost(*values))
 
     def _at_arrivals(self, interval: float) -> list[float]:
         """For a sensor on a timer."""
@@ -50,22 +67,20 @@ class Truth:
             k * timer.period + 4 * timer.jitter + interval / 100 for timer in timers for k in range(1, 65)
         ]
 
-    def _descend(self, pair: tuple[float, int], interval: float) -> tuple[float, int]:
-        for step in (
-            *[pair[0] / 50] * (pair[0] > 100 * interval),
-            0.25 * interval,
-            0.05 * interval,
-            0.0125 * interval,
-        ):
+    def _descend(self, values: Values) -> Values:
+        interval = self._case.interval
+        long_step = [values.w / 50] * (values.w > 100 * interval)
+        for step in (*long_step, 0.25 * interval, 0.05 * interval, 0.0125 * interval):
             while True:
-                w, theta = pair
-                near = [pair, (w - step, theta), (w + step, theta), (w, theta - 1), (w, theta + 1)]
-                allowed = [self._case.settings.allowed(round(w, 9), theta) for w, theta in near]
-                lowest = min(allowed, key=lambda pair: self.cost(*pair))
-                if lowest == pair:
+                w, theta, batch = values
+                near = [values, *(values._replace(w=round(w + way * step, 9)) for way in (-1, 1))]
+                near += [values._replace(theta=theta + way) for way in (-1, 1)]
+                near += [values._replace(batch=batch + way) for way in (-1, 1) if batch]
+                allowed = (self._case.settings.allowed(*each) for each in near)
+                if (lowest := min(allowed, key=lambda each: self.cost(*each))) == values:
                     break
-                pair = lowest
-        return pair
+                values = lowest
+        return values
 
-    def _cost_on(self, node: FixedNode, w: float, theta: int) -> float:
-        return node.outcome(w, theta).cost(self._case.settings.alpha, self._case.settings.rejection_cost)
+    def _cost_on(self, node: FixedNode, values: Values) -> float:
+        return node.outcome(*values).cost(*self._case.settings.weights)

@@ -34,9 +34,9 @@ class FixedNode:
         attempts = int(1.1 * len(self._arrivals) / spec.link.prr) + 1000
         self._link = spec.link.outcomes(link_rng.random(), attempts)
 
-    def outcome(self, w: float, theta: int) -> Outcome:
+    def outcome(self, w: float, theta: int, batch: int = 0) -> Outcome:
         return run_fixed(
-            self._arrivals, self._polls, self._link, self._rules, w, theta, self._radio, self._connects
+            self._arrivals, self._polls, self._link, self._rules, w, theta, self._radio, self._connects, batch
         )
 
 
@@ -49,6 +49,7 @@ def run_fixed(
     theta: int,
     radio: Radio = ON_WHILE_CALLING,
     connects: bool = False,
+    batch: int = 0,
 ) -> Outcome:
     """Run until the messages or the polls run out. The link's outcomes repeat if they run out.
 
@@ -56,7 +57,7 @@ def run_fixed(
     """
     nodes = steps.new_nodes(1, _NODE)
     nodes["w"], nodes["theta"], nodes["retries"], nodes["airtime"] = w, theta, rules.retries, rules.airtime
-    nodes["tail"] = radio.tail
+    nodes["tail"], nodes["batch"] = radio.tail, batch
     buffered, lost, calling, visits, tries, lingering = _run(
         nodes, steps.new_slots(0), arrivals, polls, link, rules.per_poll, connects
     )
@@ -80,6 +81,9 @@ def _run(
         if not node.queued:
             steps.pass_time(node, arrivals[arrival])
             steps.offer(node, slots, node.clock, np.inf, False)
+            arrival += 1
+        while node.batch and arrival < len(arrivals) and arrivals[arrival] < node.call_at:
+            steps.offer(node, slots, arrivals[arrival], np.inf, False)
             arrival += 1
         caught_at = node.call_at
         if not steps.is_linked(node):

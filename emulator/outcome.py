@@ -12,11 +12,11 @@ class Outcome(NamedTuple):
     generated: int
     """Those of the offered messages that no other node passed on."""
 
-    def total(self, alpha: float, rejection_cost: float) -> float:
-        return self.seconds_buffered + alpha * self.radio_time + rejection_cost * self.lost
+    def total(self, alpha: float, rejection_cost: float, delay: float = 1.0) -> float:
+        return delay * self.seconds_buffered + alpha * self.radio_time + rejection_cost * self.lost
 
-    def cost(self, alpha: float, rejection_cost: float) -> float:
-        return self.total(alpha, rejection_cost) / self.offered
+    def cost(self, alpha: float, rejection_cost: float, delay: float = 1.0) -> float:
+        return self.total(alpha, rejection_cost, delay) / self.offered
 
     def since(self, earlier: "Outcome") -> "Outcome":
         return Outcome._make(now - then for now, then in zip(self, earlier, strict=True))

@@ -2,6 +2,8 @@
 
 from math import ceil, inf
 
+from msgspec.structs import replace
+
 from firmware_sim.node import Node
 from firmware_sim.wire import Params
 
@@ -40,12 +42,24 @@ class _AddsTenSeconds(Node):
 
 class _ReportsTenfoldW(Node):
     def apply(self, params: Params) -> None:
-        super().apply(Params(params.version, 10 * params.w, params.theta))
+        super().apply(replace(params, w=10 * params.w))
 
 
 class _KeepsTheta(Node):
     def apply(self, params: Params) -> None:
-        super().apply(Params(params.version, params.w, self.params.theta))
+        super().apply(replace(params, theta=self.params.theta))
+
+
+class _KeepsBatch(Node):
+    def apply(self, params: Params) -> None:
+        super().apply(replace(params, batch=None))
+
+
+class _IgnoresBatch(Node):
+    """It reports the batch that it was sent, but goes by its timer alone."""
+
+    def _has_a_batch(self) -> bool:
+        return False
 
 
 class _IgnoresPushes(Node):
@@ -80,6 +94,8 @@ FIRMWARES: dict[str, type[Node]] = {
     "slow-to-wake": _AddsTenSeconds,
     "tenfold-w": _ReportsTenfoldW,
     "keeps-theta": _KeepsTheta,
+    "keeps-batch": _KeepsBatch,
+    "ignores-batch": _IgnoresBatch,
     "ignores-pushes": _IgnoresPushes,
     "hidden-limit": _HiddenLimit,
     "waits-again": _WaitsAgain,

@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.network.fixed import FixedNetwork, Values
+from emulator.network.fixed import FixedNetwork
 from emulator.outcome import Outcome
 from emulator.polls import PeriodicPolls
 from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
 from emulator.traffic import Times
 from firmware_sim.node import MOST_ADDED_LOSS
+from firmware_sim.wire import Values
 
 _THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 64, 256)
+_BATCHES = (2, 3, 5, 8, 13, 21, 34, 55, 144, 377)
 # Periodic polls put a valley before each whole period, so each of these gets tries of its own.
 _VALLEYS = (1, 2, 3, 4, 6, 9, 14, 22, 35, 60, 100, 200, 500)
 _LEADS = (0.15, 0.45)
@@ -29,7 +31,7 @@ class Choices(NamedTuple):
     nodes: Sequence[NodeSpec]
     alpha: float
     rejection_cost: float
-    allowed: Callable[[float, int], Values]
+    allowed: Callable[[float, int, int], Values]
     """The nearest values within its bounds and pins."""
     strain: Callable[[Values], float] = lambda _: 0.0
     """How far values break its other limits. Less strain counts before less cost."""
@@ -38,9 +40,20 @@ class Choices(NamedTuple):
     margin: float = 1.0
     """That must also hold with this share of θ."""
 
-    def nearest(self, w: float, theta: int) -> Values:
-        """A smaller θ gains only by losing messages."""
-        return self.allowed(w, max(theta, self.own[1]) if self.own else theta)
+    def nearest(self, w: float, theta: int, batch: int) -> Values:
+        # A smaller θ gains only by losing messages.
+        values = self.allowed(w, max(theta, self.own.theta) if self.own else theta, batch)
+        return values if self.calls_by_count else values._replace(batch=0)
+
+    @property
+    def calls_by_count(self) -> bool:
+        return self.nodes[0].params.batch is not None
+
+
+def with_less_room(values: Values, share: float) -> Values:
+    """With this share of the buffer, or of what a batch leaves of it."""
+    taken = max(min(values.batch, values.theta) - 1, 0)
+    return values._replace(theta=taken + ceil(share * (values.theta - taken)))
 
 
 def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values]:
@@ -57,7 +70,7 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
 
     def added_loss(values: tuple[Values, ...], margin: float) -> float:
         own = tuple(group.own or pair for group, pair in zip(groups, values, strict=True))
-        ours, theirs = (run(tuple((w, ceil(margin * theta)) for w, theta in v))[1] for v in (values, own))
+        ours, theirs = (run(tuple(with_less_room(each, margin) for each in v))[1] for v in (values, own))
         return sum(
             max(a - b - MOST_ADDED_LOSS, 0) for a, b, g in zip(ours, theirs, groups, strict=True) if g.own
         )
@@ -78,7 +91,7 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
         )
 
     everyone = range(len(groups))
-    values = improved(tuple(group.allowed(0.0, 2**16) for group in groups), everyone)
+    values = improved(tuple(group.nearest(0.0, 2**16, 0) for group in groups), everyone)
     for index in everyone if len(groups) > 1 else ():
         values = improved(values, [index])
     return list(values)
@@ -87,30 +100,42 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
 def _descend(
     cost: Callable[[Values], tuple[float, float]], start: Values, group: Choices, gaps: Times
 ) -> Values:
-    def lowest(pair: Values, others: Iterable[Values]) -> Values:
+    def lowest(values: Values, others: Iterable[Values]) -> Values:
         return min(
-            [pair, *(group.nearest(float(f"{w:.4g}"), theta) for w, theta in others)],
-            key=lambda pair: (cost(pair)[0], group.strain(pair), cost(pair)[1]),
+            [values, *(group.nearest(float(f"{w:.4g}"), theta, batch) for w, theta, batch in others)],
+            key=lambda values: (cost(values)[0], group.strain(values), cost(values)[1]),
         )
 
     waits, scale = _waits(group)
     if timer := _timer_valleys(gaps, waits[-1]):
         interval = _interval(group)
         waits, scale = waits + timer, lambda _: 4 * interval
-    pair, before = start, None
-    while pair != before:
-        before = pair
-        pair = lowest(pair, [(w, pair[1]) for w in waits])
-        pair = lowest(pair, [(pair[0], theta) for theta in (*_THETAS, group.nodes[0].rules.per_poll or 1)])
+    per_poll = group.nodes[0].rules.per_poll or 1
+    values, before = start, None
+    while values != before:
+        before = values
+        values = lowest(values, [values._replace(w=w) for w in waits])
+        values = lowest(values, [values._replace(theta=theta) for theta in (*_THETAS, per_poll)])
+        if group.calls_by_count:
+            # A batch pays only beside a longer timer.
+            counts = [count for count in (*_BATCHES, per_poll) if count <= values.theta]
+            longer = {values.w, 3 * values.w, waits[-1]}
+            values = lowest(values, [Values(w, values.theta, count) for w in longer for count in counts])
     for share in _FINER_STEPS:
         before = None
-        while pair != before:
-            w, theta = before = pair
-            step, stride = share * scale(w), max(round(share * theta), 1)
-            pair = lowest(
-                pair, [(w - step, theta), (w + step, theta), (w, theta - stride), (w, theta + stride)]
+        while values != before:
+            w, theta, batch = before = values
+            step, stride, count = share * scale(w), max(round(share * theta), 1), ceil(share * batch)
+            moves = [(step, 0, 0), (0, stride, 0), (0, 0, count)]
+            values = lowest(
+                values,
+                [
+                    Values(w + way * a, theta + way * b, batch + way * c)
+                    for a, b, c in moves
+                    for way in (-1, 1)
+                ],
             )
-    return pair
+    return values
 
 
 def _waits(group: Choices) -> tuple[list[float], Callable[[float], float]]:

@@ -27,6 +27,7 @@ class NodeKeys(TypedDict, total=False):
     """Those of NodeSettings. None leaves a key unset."""
 
     policy: str | None
+    objective: str | None
     alpha: float | None
     radio_mw: float | None
     delay_price_mj: float | None
@@ -36,6 +37,9 @@ class NodeKeys(TypedDict, total=False):
     max_delay: float | None
     max_loss: float | None
     pin: dict[str, float] | None
+    battery_mah: float | None
+    radio_ma: float | None
+    sleep_ua: float | None
     radio: str | dict[str, float] | None
     per_poll: int | None
     retries: int | None

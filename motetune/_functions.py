@@ -30,6 +30,7 @@ def advise(
     connect_time: float | None = None,
     prr: float = 1.0,
     beta: float = 0.0,
+    batch: bool = False,
     time_column: Column = None,
     node_column: Column = None,
     time_unit: TimeUnit = None,
@@ -52,7 +53,7 @@ def advise(
         times, nodes = column_names(time_column, node_column)
         return files.load_arrivals(path_of(trace), Hints(times, nodes, time_unit, date_order, decimal))
 
-    around = Surroundings(poll_rate, connect_time, prr, beta)
+    around = Surroundings(poll_rate, connect_time, prr, beta, batch)
     paths = map(optional_path, (config, plot, scenario))
     return typed(run_advise(read, dict(settings), around, seed, *paths), Advice)
 

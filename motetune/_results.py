@@ -76,12 +76,15 @@ class Rules(Result):
 class Node(Result):
     id: str
     policy: str
+    objective: str
     w: float
     theta: int
+    batch: int | None
     version: int
     applied_version: int
     applied_w: float
     applied_theta: int
+    applied_batch: int | None
     arrivals: int
     reports_missing: int
     changes: int
@@ -106,6 +109,8 @@ class Node(Result):
     cost_best: float | None
     predicted: CostParts | None
     unbatched: CostParts | None
+    battery_days: float | None
+    battery_days_unbatched: float | None
     saved: Saved
     saving_assumed: bool
     radio: Radio
@@ -114,6 +119,7 @@ class Node(Result):
     trial: bool
     own_w: float
     own_theta: int
+    own_batch: int | None
     failures: int
     problems: list[Problem]
     last_report: float | None = None
@@ -125,6 +131,7 @@ class Push(Result):
     version: int
     w: float
     theta: int
+    batch: int | None = None
     reason: str | None
 
 
@@ -145,8 +152,22 @@ class Figures(Result):
     cost: float | None
     w: float | None = None
     theta: int | None = None
+    batch: int | None = None
     cost_unbatched: float | None = None
     pushes: int | None = None
+
+
+class TradeOff(Result):
+    max_delay: float
+    w: float
+    theta: int
+    batch: int | None
+    delay: float | None
+    delay_p99: float | None
+    radio_time: float | None
+    loss: float | None
+    radio_saved: float
+    battery_days: float | None
 
 
 class NodeAdvice(Result):
@@ -156,8 +177,12 @@ class NodeAdvice(Result):
     typical_gap: float | None
     pays: bool
     saving_assumed: bool
+    objective: str
     w: float
     theta: int
+    batch: int | None
+    battery_days: float | None
+    battery_days_unbatched: float | None
     cost: float
     cost_unbatched: float
     held_out_saving: float
@@ -165,6 +190,7 @@ class NodeAdvice(Result):
     advised: Figures
     unbatched: Figures
     online: Figures
+    trade_off: list[TradeOff]
 
 
 class Advice(Result):

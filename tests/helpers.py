@@ -35,9 +35,9 @@ def assert_agrees(samples, right, most_error):
     assert abs(np.mean(samples) - right) <= 4 * error
 
 
-def node_spec(traffic=None, polling=None, w=0.0, theta=64, name="node", **fields):
+def node_spec(traffic=None, polling=None, w=0.0, theta=64, name="node", batch=None, **fields):
     receiver = fields.pop("receiver", None) or ReceiverSpec("gw", polling or PoissonPolls(1.0))
-    return NodeSpec(name, traffic or Poisson(1.0), receiver, params=Params(0, w, theta), **fields)
+    return NodeSpec(name, traffic or Poisson(1.0), receiver, params=Params(0, w, theta, batch), **fields)
 
 
 def new_engine(notify=lambda _: None, **keys):

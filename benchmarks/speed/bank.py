@@ -26,7 +26,7 @@ def measure() -> list[Figure]:
     rng = np.random.default_rng(1)
     worlds = [_world(stretch * _SECONDS, rng) for stretch in range(_STRETCHES)]
     jobs = [
-        lambda make=make: _buffered(make(w, theta), worlds)
+        lambda make=make: _buffered(make(w, theta, np.zeros(len(theta))), worlds)
         for make in (VectorBank, functools.partial(ScalarBank, list_up_to=0))
     ]
     assert np.isclose(jobs[0](), jobs[1]())

@@ -15,7 +15,7 @@ from controller.engine.tracker import Tracker
 from firmware_sim.wire import Params
 
 ACKNOWLEDGEMENT_BUCKETS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3600.0, 21_600.0)
-TREND_COLUMNS = ("time", "w", "theta", "cost", "cost_unbatched")
+TREND_COLUMNS = ("time", "w", "theta", "batch", "cost", "cost_unbatched")
 _TREND_POINTS = 64
 
 

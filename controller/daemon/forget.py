@@ -87,9 +87,6 @@ def _caveat(record: NodeRecord | None) -> str:
     if not (record and record.is_ours and record.own):
         return ""
     wanted, own = record.wanted, record.own
-    if (wanted.w, wanted.theta) == (own.w, own.theta):
+    if wanted.values == own.values:
         return ""
-    return (
-        f" Until it restarts it keeps W = {wanted.w:g} s and θ = {wanted.theta}; "
-        f"its own values were {own.w:g} s and {own.theta}."
-    )
+    return f" Until it restarts it keeps {wanted.values}; its own values were {own.values}."

@@ -125,7 +125,9 @@ class Problems:
         held, wanted = versions.held, versions.wanted
         keeps_theta = versions.can_hold[0] > 1
         keeps_w = not versions.is_as_sent and abs(held.w - wanted.w) > max(wanted.w / 2, 1)
-        self._reports_refusing = self._reports_refusing + reports if keeps_theta or keeps_w else 0
+        keeps_batch = held.batch is not None and versions.kept_batch is not None
+        is_refusing = keeps_theta or keeps_w or keeps_batch
+        self._reports_refusing = self._reports_refusing + reports if is_refusing else 0
         if versions.unapplied_reports >= _IGNORED_REPORTS:
             return (
                 f"it has sent {versions.unapplied_reports:,} reports without applying its push. "
@@ -137,6 +139,8 @@ class Problems:
             kept = (
                 f"θ = {held.theta} when sent less. Let it take θ, or pin θ = {held.theta} and raise theta_max"
             )
+        elif keeps_batch:
+            kept = f"batch = {held.batch} when sent another. Let it take batch, or report none"
         else:
             kept = f"W = {held.w:g} s when sent {wanted.w:g} s. Let it take W, or pin that value"
         return f"it acknowledges pushes, but keeps {kept}"
@@ -155,7 +159,7 @@ class Problems:
         own, lost = self._estimator.own, surface.lost.ravel()
         ours, theirs = (
             lost.item(surface.grid.nearest(*values)) / surface.messages
-            for values in (self._steering.wanted, (own.w, own.theta))
+            for values in (self._steering.wanted, own.values)
         )
         if ours - theirs <= _ADDED_LOSS / (2 if "loses_messages" in self else 1):
             return None
@@ -171,15 +175,14 @@ class Problems:
 
     def _held_back(self, surface: Surface) -> str | None:
         estimator, settings, grid = self._estimator, self._estimator.settings, surface.grid
-        w, theta = self._steering.wanted
-        if not settings.w_max / 2 < w <= settings.w_max < grid.w[-1] or settings.pin.w is not None:
+        wanted = self._steering.wanted
+        if not settings.w_max / 2 < wanted.w <= settings.w_max < grid.w[-1] or settings.pin.w is not None:
             return None
-        beyond = np.outer(
-            grid.theta == grid.values(grid.nearest(w, theta))[1], grid.w > settings.w_max
-        ).ravel()
+        row = grid.nearest(*wanted) // len(grid.w)
+        beyond = np.outer(np.arange(len(grid.theta)) == row, grid.w > settings.w_max).ravel()
         if settings.guards_loss:
             beyond &= safe_shadows(surface, estimator.own, beyond)[1]
-        comparison = estimator.compare(grid.nearest(w, theta))
+        comparison = estimator.compare(grid.nearest(*wanted))
         gains = np.where(beyond & (comparison.gains > 2 * comparison.errors), comparison.gains, 0.0)
         share = gains.max() / comparison.cost if comparison.cost > 0 else 0.0
         if share <= _FORGONE_SAVING / (2 if "at_w_max" in self else 1):

@@ -9,13 +9,15 @@ from controller.estimation.persistence import Memory, plain, recall, remember, r
 from controller.estimation.shadows.grid import Grid
 from controller.policies.protocol import Advice
 from controller.settings.node import NodeSettings
+from firmware_sim.wire import Values
 
 # Changing these leaves what the shadows have cost as true as it was.
 _HARMLESS = {"policy", "radio_mw", "delay_price_mj", "max_loss", "given", "radio"}
+_HARMLESS |= {"battery_mah", "radio_ma", "sleep_ua"}
 
 
 def learned_by(tracker: Tracker) -> Memory:
-    estimator, surface = tracker.estimator, tracker.estimator.surface
+    estimator, surface, advice = tracker.estimator, tracker.estimator.surface, tracker.steering.advice
     return {
         "settings": _model_of(tracker.settings),
         "tracker": remember(tracker),
@@ -23,7 +25,7 @@ def learned_by(tracker: Tracker) -> Memory:
         "ledger": estimator.ledger.remember(),
         "policy": {type(tracker.steering.policy).__name__: remember(tracker.steering.policy)},
         "step_back": remember(tracker.steering.step_back),
-        "advice": tracker.steering.advice,
+        "advice": advice and (*advice.values[:2], advice.reason, advice.values.batch),
         "costs": surface
         and {
             "grid": list(map(plain, surface.grid)),
@@ -41,9 +43,11 @@ def teach(tracker: Tracker, memory: Memory) -> None:
     recall(estimator, memory["estimator"])
     tracker.sequence.forget_waiting()
     estimator.ledger.recall(memory["ledger"])
-    tracker.steering.advice = memory["advice"] and Advice(*memory["advice"])
-    now = _model_of(tracker.settings)
-    if any(now.get(key, value) != value for key, value in memory["settings"].items()):
+    if memory["advice"]:
+        w, theta, reason, *batch = memory["advice"]
+        tracker.steering.advice = Advice(Values(w, theta, *batch), reason)
+    now, then = _model_of(tracker.settings), {"objective": "cost", "pinned_batch": None} | memory["settings"]
+    if any(now.get(key, value) != value for key, value in then.items()):
         estimator.recent.forget_slope()
         tracker.problems.forget_costs()
         return
@@ -71,6 +75,7 @@ def unpack(data: bytes) -> Memory:
 
 def _model_of(settings: NodeSettings) -> Memory:
     keys: Memory = msgspec.to_builtins(settings) | {"guards_loss": settings.guards_loss}
+    keys["pinned_batch"] = keys["pin"].pop("batch")
     return {
         key: value for key, value in keys.items() if key not in _HARMLESS and not key.startswith("gradient")
     }

@@ -10,27 +10,33 @@ from controller.estimation.radio.model import ASSUMED, MEASURED
 from controller.estimation.shadows.surface import Split, Surface
 from controller.estimation.slopes.sample import ipa_total
 from controller.policies.bounds import Bounds
+from controller.policies.limits import strain
+from controller.policies.loss_guard import safe_shadows
 from controller.settings.node import NodeSettings
-from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.arrays import Flags, Floats
 from firmware_sim.wire import Params
 
 Json = dict[str, Any]
 _FITTED = ("calling", "visit", "active", "attempt", "idle")
+_BATTERY_DAYS = ("battery_days", "battery_days_unbatched")
 _SAVED = ("messages", "radio_time_unbatched", "radio_time", "delay", "lost")
 
 
 def describe(tracker: Tracker, with_surface: bool = False) -> Json:
-    w, theta = tracker.steering.wanted
+    w, theta, batch = tracker.steering.wanted
     held, estimator = tracker.versions.held, tracker.estimator
     node = {
         "id": tracker.id,
         "policy": tracker.settings.policy,
+        "objective": tracker.settings.objective,
         "w": w,
         "theta": theta,
+        "batch": None if held.batch is None else batch,
         "version": tracker.versions.wanted.version,
         "applied_version": held.version,
         "applied_w": held.w,
         "applied_theta": held.theta,
+        "applied_batch": held.batch,
         "arrivals": tracker.arrivals,
         "reports_missing": tracker.sequence.missing,
         "changes": tracker.steering.changes,
@@ -41,6 +47,7 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         "phantoms_cut": estimator.phantoms_cut,
         **_measured(tracker),
         **_predicted(tracker, estimator.surface),
+        **_battery(tracker, estimator.surface),
         "saved": _saved(tracker),
         "saving_assumed": is_saving_assumed(tracker),
         "radio": _radio(estimator),
@@ -49,6 +56,7 @@ def describe(tracker: Tracker, with_surface: bool = False) -> Json:
         "trial": tracker.steering.is_trying,
         "own_w": estimator.own.w,
         "own_theta": estimator.own.theta,
+        "own_batch": estimator.own.batch,
         "failures": tracker.problems.failures,
         "problems": tracker.problems.listed(),
     }
@@ -82,7 +90,7 @@ def _measured(tracker: Tracker) -> Json:
         "delay": books.buffered,
         "radio_time": estimator.radio.seconds(books.radio_use),
         "loss": books.lost,
-        "gradient_theta": ipa_total(books, settings.rejection_cost),
+        "gradient_theta": ipa_total(books, *settings.weights[1:]),
     }
     return {
         **{key: _number(total / books.offered) if books.offered else None for key, total in totals.items()},
@@ -101,14 +109,40 @@ def _predicted(tracker: Tracker, surface: Surface | None) -> Json:
         return dict.fromkeys(("cost_unbatched", "cost_best", "predicted", "unbatched"))
     grid, split = surface.grid, surface.split
     costs = split.costs(tracker.settings)
-    (least_w, least_theta), (most_w, most_theta) = (tracker.settings.allowed(end, end) for end in (0, 2**62))
-    allowed = Bounds(least_w, most_w, least_theta, most_theta, least_w).shadows(grid)
+    least, most = (tracker.settings.allowed(end, end) for end in (0, 2**62))
+    allowed = Bounds(least.w, most.w, least.theta, most.theta, least.w, tracker.settings.pin.batch).shadows(
+        grid
+    )
+    if tracker.settings.saves_battery:
+        allowed = _within_limits(tracker, surface, allowed)
     return {
         "cost_unbatched": _number(costs[surface.unbatched]),
         "cost_best": _number(costs[allowed].min(initial=float("inf"))),
         "predicted": _parts(costs, split, grid.nearest(*tracker.steering.wanted)),
         "unbatched": _parts(costs, split, surface.unbatched),
     }
+
+
+def _within_limits(tracker: Tracker, surface: Surface, allowed: Flags) -> Flags:
+    """Delay and loss have no price here, so the cheapest of all would be one that drops everything."""
+    if tracker.settings.guards_loss:
+        allowed &= safe_shadows(surface, tracker.estimator.own, allowed)[1]
+    allowed &= strain(surface, tracker.settings, 0.0) <= 1
+    allowed[surface.grid.nearest(*tracker.steering.wanted)] = True
+    return allowed
+
+
+def _battery(tracker: Tracker, surface: Surface | None) -> Json:
+    estimator, settings = tracker.estimator, tracker.settings
+    if settings.battery_mah is None or not (surface and surface.mean_gap) or "clock_unit" in tracker.problems:
+        return dict.fromkeys(_BATTERY_DAYS)
+    books, radio = estimator.books, estimator.radio
+    seconds = (
+        radio.seconds(books.radio_use) / max(books.offered, 1e-9),
+        surface.split.radio.item(surface.unbatched),
+    )
+    days = (settings.battery_days(each / surface.mean_gap + radio.terms.idle) for each in seconds)
+    return dict(zip(_BATTERY_DAYS, map(_number, days), strict=True))
 
 
 def _parts(costs: Floats, split: Split, shadow: int) -> Json:
@@ -154,7 +188,9 @@ def _surface(surface: Surface | None, settings: NodeSettings, own: Params) -> Js
     shown = grid.w <= max(settings.w_max, own.w)
     rows = surface.split.costs(settings).reshape(len(grid.theta), len(grid.w))[:, shown].tolist()
     costs = [[_number(cost) for cost in row] for row in rows]
-    return {"w": grid.w[shown].tolist(), "theta": grid.theta.astype(int).tolist(), "cost": costs}
+    thetas, batches, plain = grid.theta.astype(int).tolist(), grid.counts.astype(int).tolist(), grid.plain
+    by_count = {"theta": thetas[plain:], "batch": batches, "cost": costs[plain:]} if batches else None
+    return {"w": grid.w[shown].tolist(), "theta": thetas[:plain], "cost": costs[:plain], "by_count": by_count}
 
 
 def _number(value: float | None) -> float | None:

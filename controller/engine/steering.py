@@ -11,10 +11,10 @@ from controller.policies.auto import AutoPolicy
 from controller.policies.bounds import Bounds, bounds_of, way_back
 from controller.policies.gradient import GradientPolicy
 from controller.policies.protocol import Advice, Policy
-from controller.policies.radio_trial import RadioTrial, trial_w
+from controller.policies.radio_trial import RadioTrial, trial_values
 from controller.policies.step_back import StepBack
 from controller.policies.timer_trial import TimerTrial
-from firmware_sim.wire import Params
+from firmware_sim.wire import Params, Values
 
 _POLICIES: dict[str, Callable[[Estimator], Policy]] = {
     "auto": AutoPolicy,
@@ -48,10 +48,10 @@ class Steering:
         self._next_radio_trial, self._tried_w = 0, 0.0
 
     @property
-    def wanted(self) -> tuple[float, int]:
+    def wanted(self) -> Values:
         if self._settings.only_observes and self.advice:
-            return self.advice.w, self.advice.theta
-        return self.versions.wanted.w, self.versions.wanted.theta
+            return self.advice.values
+        return self.versions.wanted.values
 
     @property
     def is_trying(self) -> bool:
@@ -59,8 +59,7 @@ class Steering:
 
     @property
     def bounds(self) -> Bounds:
-        wanted = Params(0, *self.wanted)
-        return bounds_of(self._estimator, wanted, self.versions.can_hold)
+        return bounds_of(self._estimator, self.wanted, self.versions.can_hold, self.versions.kept_batch)
 
     def review(self, is_lost: bool = False) -> None:
         """When a report or the settings have brought news. `is_lost` says that nothing can be learned."""
@@ -74,6 +73,9 @@ class Steering:
             self.give_back("it does not behave as predicted")
         elif is_lost and self.versions.is_ours:
             self.give_back("its reports cannot be followed", self._settings.w_max)
+        elif self.wanted.batch and self.versions.held.batch is None:
+            # Its W was chosen beside a batch, and is far too long without one.
+            self.give_back("it no longer calls by count")
         elif self.trial:
             self._go_on(self.trial)
         elif self._radio_trial and self._radio_trial.is_over:
@@ -96,71 +98,73 @@ class Steering:
             self._go_on(self.trial)
         elif self._radio_trial:
             return
-        elif advice := self.policy.advise(sample, *self.wanted, bounds := self.bounds):
-            self._approach(Advice(*bounds.clamp(advice.w, advice.theta), advice.reason), bounds)
-        elif w := self._radio_trial_w(bounds):
+        elif advice := self.policy.advise(sample, self.wanted, bounds := self.bounds):
+            self._approach(Advice(bounds.clamp(advice.values), advice.reason), bounds)
+        elif tried := self._radio_trial_values(bounds):
             self._next_radio_trial = self._estimator.ledger.arrivals + _MESSAGES_BETWEEN_RADIO_TRIALS
-            self._radio_trial, self._tried_w = RadioTrial(self._estimator, w, self.wanted), w
+            self._radio_trial, self._tried_w = RadioTrial(self._estimator, tried, self.wanted), tried.w
             self._approach(self._radio_trial.advice, bounds)
         elif not self._unit_tried and self._estimator.polls.fit.interval > self._settings.w_max:
             self._try_unit(bounds)
-        elif self.wanted[1] < bounds.least_theta:
-            self._set(Advice(*bounds.clamp(*self.wanted), "to lose no more than with its own values"))
-        elif bounds.clamp(*self.wanted) != self.wanted:
+        elif self.wanted.theta < bounds.least_theta:
+            self._set(Advice(bounds.clamp(self.wanted), "to lose no more than with its own values"))
+        elif bounds.clamp(self.wanted) != self.wanted:
             self._keep_in_bounds()
 
     def give_back(self, why: str, most_w: float = inf) -> None:
         self.trial = self._radio_trial = None
-        w, theta = way_back(self._settings, self._estimator.own)
-        least, most = self.versions.can_hold
-        self._set(Advice(min(w, most_w), min(max(theta, least), most), f"back to its own values: {why}"))
+        own = self.versions.holdable(way_back(self._settings, self._estimator.own))
+        self._set(Advice(own._replace(w=min(own.w, most_w)), f"back to its own values: {why}"))
 
     def _approach(self, aim: Advice, bounds: Bounds) -> None:
         is_free = bounds.least_w < bounds.most_w and not self._settings.only_observes
-        if is_free and aim.w > max(self.wanted[0], self._estimator.own.w) and not self._has_proved_itself():
+        is_longer = aim.values.w > max(self.wanted.w, self._estimator.own.w)
+        if is_free and is_longer and not self._has_proved_itself(aim.values):
             self._go_on(TimerTrial(self._estimator, aim))
         else:
             self._set(aim)
 
-    def _has_proved_itself(self) -> bool:
+    def _has_proved_itself(self, aim: Values) -> bool:
         """Or has not answered the last push, so that a trial would get no answer either."""
         conduct, versions = self._estimator.ledger.conduct, self.versions
-        return not versions.acknowledged or (conduct.keeps_its_timer and not conduct.is_suspect)
+        is_proven = conduct.keeps_its_timer and (conduct.calls_by_count or not aim.batch)
+        return not versions.acknowledged or (is_proven and not conduct.is_suspect)
 
     def _go_on(self, trial: TimerTrial) -> None:
         advice = trial.advice()
         self.trial = None if advice is trial.aim else trial
-        w, theta = self.bounds.clamp(advice.w, advice.theta)
-        # If its buffer has proved too small for the aim, the policy must choose again.
-        if self.trial or theta >= advice.theta:
-            self._set(Advice(w, theta, advice.reason))
+        values = self.bounds.clamp(advice.values)
+        # If it has proved unable to hold the aim's θ or batch, the policy must choose again.
+        if self.trial or (values.theta >= advice.values.theta and values.batch == advice.values.batch):
+            self._set(Advice(values, advice.reason))
 
-    def _radio_trial_w(self, bounds: Bounds) -> float | None:
+    def _radio_trial_values(self, bounds: Bounds) -> Values | None:
         if not self.versions.acknowledged or self._settings.only_observes:
             return None
-        w = trial_w(self._estimator, *self.wanted, bounds)
+        if not (tried := trial_values(self._estimator, self.wanted, bounds)):
+            return None
         is_due = self._estimator.ledger.arrivals >= self._next_radio_trial
-        is_due |= self._estimator.radio.may_hide_a_tail and (w or 0.0) > _LONGER_TRIAL * self._tried_w
-        return w if is_due else None
+        is_due |= self._estimator.radio.may_hide_a_tail and tried.w > _LONGER_TRIAL * self._tried_w
+        return tried if is_due else None
 
     def _try_unit(self, bounds: Bounds) -> None:
         self._unit_tried = True
         if (
-            bounds.least_w == self.wanted[0] < _UNIT_TRIAL_W <= bounds.most_w
+            bounds.least_w == self.wanted.w < _UNIT_TRIAL_W <= bounds.most_w
             and not self._settings.only_observes
         ):
-            aim = Advice(*self.wanted, "the trial is over: its times are in seconds")
+            aim = Advice(self.wanted, "the trial is over: its times are in seconds")
             self._go_on(TimerTrial(self._estimator, aim, _UNIT_TRIAL_W))
 
     def _keep_in_bounds(self) -> None:
         bounds = self.bounds
         # A θ that was chosen under other settings stays until a policy has looked at it again.
         if self._settings.pin.theta is None:
-            bounds = bounds._replace(least_theta=min(bounds.least_theta, self.wanted[1]))
+            bounds = bounds._replace(least_theta=min(bounds.least_theta, self.wanted.theta))
         # A W above w_max stays only where a policy has chosen it.
         if not (self.versions.is_ours or self.advice):
             bounds = bounds._replace(own_w=inf)
-        self._set(Advice(*bounds.clamp(*self.wanted), "to keep within the bounds and pins of the settings"))
+        self._set(Advice(bounds.clamp(self.wanted), "to keep within the bounds and pins of the settings"))
 
     def _misread_w(self) -> Fault | None:
         held, wanted = self.versions.held, self.versions.wanted
@@ -173,20 +177,17 @@ class Steering:
         own, versions = self._estimator.own, self.versions
         if self._has_left:
             return
-        least, most = versions.can_hold
-        self._set(
-            Advice(own.w, min(max(own.theta, least), most), "back to its own values: the policy is off")
-        )
+        self._set(Advice(versions.holdable(own.values), "back to its own values: the policy is off"))
         if versions.acknowledged:
             versions.let_go()
             self._has_left = True
 
     def _set(self, advice: Advice) -> None:
         """Every value that a node is sent passes here."""
-        if advice[:2] == self.wanted:
+        if advice.values == self.wanted:
             return
         self.advice = advice
         self.changes += 1
         if not self._settings.only_observes:
-            self.versions.want(advice.w, advice.theta)
+            self.versions.want(advice.values)
         self._announce(advice)

@@ -56,9 +56,7 @@ class Tracker:
         has_news = verdict is not Verdict.NEWEST or not steering.versions.is_at_rest(entry.params)
         if has_news and verdict is not Verdict.OLDER:
             # One that restarts all the time needs a push each time only if its own values will not do.
-            is_futile = identity.is_shared or (
-                is_lost and steering.wanted == (entry.params.w, entry.params.theta)
-            )
+            is_futile = identity.is_shared or (is_lost and steering.wanted == entry.params.values)
             self._hear(entry.params, restarted=verdict is Verdict.RESTARTED and not is_futile)
         self._follow_due()
         conduct = self.estimator.ledger.conduct
@@ -124,9 +122,7 @@ class Tracker:
 
     def _announce_change(self, advice: Advice) -> None:
         verb = "would set" if self.settings.only_observes else "set"
-        self._notify(
-            Notice(self.id, "change", f"{verb} W = {advice.w:g} s, θ = {advice.theta} ({advice.reason})")
-        )
+        self._notify(Notice(self.id, "change", f"{verb} {advice.values} ({advice.reason})"))
 
     def _announce_problem(self, code: str, text: str | None) -> None:
         self._notify(

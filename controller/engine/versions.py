@@ -2,7 +2,9 @@
 
 from math import isclose
 
-from firmware_sim.wire import COUNTER_WRAP, MAX_THETA, Params
+from msgspec.structs import replace
+
+from firmware_sim.wire import COUNTER_WRAP, MAX_THETA, Params, Values
 
 # In reports without an acknowledgement. The wait doubles up to this.
 _LONGEST_WAIT = 64
@@ -10,7 +12,7 @@ _COARSEST_TICK = 1 / 64
 
 
 class Versions:
-    REMEMBERED = ("unapplied_reports", "can_hold", "is_as_sent")
+    REMEMBERED = ("unapplied_reports", "can_hold", "is_as_sent", "_takes_batch")
 
     def __init__(self, held: Params) -> None:
         self.wanted = self.held = held
@@ -21,20 +23,31 @@ class Versions:
         self.unapplied_reports = 0
         self.is_ours = False
         """Whether the daemon chose the wanted values, rather than found them on the node."""
-        self._reissued = False
+        self._reissued, self._takes_batch = False, True
         self._unsent, self._reports_to_wait, self._wait = False, 0, 1
 
     @property
     def acknowledged(self) -> bool:
         return self.held.version >= self.wanted.version
 
+    @property
+    def kept_batch(self) -> int | None:
+        """The batch that it has whatever it is sent; None if it takes any."""
+        return None if self.held.batch is not None and self._takes_batch else self.held.values.batch
+
+    def holdable(self, values: Values) -> Values:
+        theta, kept = min(max(values.theta, self.can_hold[0]), self.can_hold[1]), self.kept_batch
+        return Values(values.w, theta, values.batch if kept is None else kept)
+
     def is_at_rest(self, held: Params) -> bool:
         """Whether a report with these values would change nothing."""
         return held == self.held == self.wanted
 
-    def want(self, w: float, theta: int) -> None:
+    def want(self, values: Values) -> None:
+        w, theta, batch = values
         version = min(max(self.wanted.version, self.held.version) + 1, COUNTER_WRAP - 1)
-        self.wanted, self.is_ours, self._reissued = Params(version, w, theta), True, False
+        self.wanted = Params(version, w, theta, None if self.held.batch is None else batch)
+        self.is_ours, self._reissued = True, False
         self._unsent, self._wait = True, 1
 
     def resume(self, wanted: Params, is_ours: bool) -> None:
@@ -47,11 +60,14 @@ class Versions:
     def hear(self, held: Params, restarted: bool) -> None:
         self.held = held
         if restarted:
-            self.can_hold = 1, MAX_THETA
+            self.can_hold, self._takes_batch = (1, MAX_THETA), True
+        if self.wanted.batch is None or (held.batch is None and not self.wanted.batch):
+            # New firmware may have gained or lost the batch.
+            self.wanted = replace(self.wanted, batch=held.batch)
         self.unapplied_reports = 0 if self.acknowledged else self.unapplied_reports + 1
         if not self.acknowledged:
             self._reports_to_wait = 0 if restarted else self._reports_to_wait - 1
-        elif held != self.wanted:
+        elif held != self.wanted and not (self.wanted.batch and held.batch is None and self.is_ours):
             self._reconcile(held)
 
     def take_push(self) -> Params | None:
@@ -68,15 +84,16 @@ class Versions:
         same_w = isclose(held.w, wanted.w, rel_tol=0.02, abs_tol=_COARSEST_TICK)
         if not self.is_ours:
             self.wanted = held
-        elif same_w and held.theta == wanted.theta:
-            self.wanted, self.is_as_sent = Params(held.version, wanted.w, wanted.theta), True
+        elif same_w and held.values[1:] == wanted.values[1:]:
+            self.wanted, self.is_as_sent = replace(wanted, version=held.version), True
         elif (held.version > wanted.version or not self._reissued) and held.version < COUNTER_WRAP - 1:
             # That version was someone else's, such as an earlier daemon's that the broker retained.
-            self.want(wanted.w, wanted.theta)
+            self.want(wanted.values)
             self._reissued = True
         else:
             # It has twice taken our version with other values: these are the nearest that it can hold.
             if held.theta != wanted.theta:
                 self.can_hold = (1, held.theta) if held.theta < wanted.theta else (held.theta, MAX_THETA)
             self.is_as_sent = same_w
-            self.wanted = Params(wanted.version, wanted.w, held.theta)
+            self._takes_batch &= held.batch == wanted.batch
+            self.wanted = replace(wanted, theta=held.theta, batch=held.batch)

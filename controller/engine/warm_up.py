@@ -16,5 +16,5 @@ def warm_up() -> None:
         events.append(Event(second + 1.0, RADIO, on=0.75 * second))
     for settings in (NodeSettings.of(per_poll=4), NodeSettings.of(ttl=60.0)):
         engine = Engine({"node": settings}.__getitem__)
-        engine.take_report("node", Report(1, 0, Params(0, 0.0, 64), events))
+        engine.take_report("node", Report(1, 0, Params(0, 0.0, 64, 0), events))
     History(1).shift(np.zeros(1))

@@ -50,6 +50,7 @@ class Estimator:
         "stretches",
         "_grid_fit",
         "_tail",
+        "_counting_theta",
     )
 
     def __init__(self, settings: NodeSettings, own: Params) -> None:
@@ -76,6 +77,8 @@ class Estimator:
         self._waiting: list[Stretch] = []
         self._held: Params | None = None
         self._tail = 0.0
+        self._counting_theta = 0
+        self._may_keep_grid = True
         self.ledger.set_tail(self.radio.terms.tail)
 
     def migrate(self, _memory: object) -> None:
@@ -99,7 +102,8 @@ class Estimator:
 
     def cost_of(self, books: Books) -> float:
         radio = self.radio.seconds(books.radio_use)
-        return books.buffered + self.settings.alpha * radio + self.settings.rejection_cost * books.lost
+        alpha, rejection_cost, delay = self.settings.weights
+        return delay * books.buffered + alpha * radio + rejection_cost * books.lost
 
     def compare(self, shadow: int) -> Comparison:
         """With the doubt about the radio's terms in the errors."""
@@ -114,9 +118,17 @@ class Estimator:
 
     def change_own(self, own: Params) -> None:
         grid = self.surface and self.surface.grid
-        if grid and grid.values(grid.nearest(own.w, own.theta)) != (own.w, own.theta):
+        if grid and grid.values(grid.nearest(*own.values)) != own.values:
             self.surface = None
+        self._may_keep_grid &= (own.batch is None) == (self.own.batch is None)
         self.own = own
+
+    def count_at(self, shadow: int, former: int) -> None:
+        """Let the shadows that call by count have the θ of one plain shadow in place of another's."""
+        assert self.surface is not None
+        self._counting_theta = self.surface.grid.values(shadow).theta
+        self._may_keep_grid = not self._youth
+        self.surface.count_at(shadow, former)
 
     def follow(self, rows: Floats, held: Params, receiver: str | None) -> None:
         self._waiting += self.ledger.follow(rows, held, receiver)
@@ -150,10 +162,11 @@ class Estimator:
         self._follow_radio()
         world, leaving = self._world(stretch, receiver)
         previous, self._held = self._held or held, held
-        steady = not stretch.spliced and (held.w, held.theta) == (previous.w, previous.theta)
+        self._may_keep_grid &= (held.batch is None) == (previous.batch is None)
+        steady = not stretch.spliced and held.values == previous.values
         self._timer.add(world.arrivals, fit.interval / 2)
-        prices = prices_of(self.settings.alpha, self.settings.rejection_cost, self.radio.terms, world)
-        surface = self._fitting_surface(held, leaving, prices)
+        prices = prices_of(self.settings.weights, self.radio.terms, world)
+        surface = self._fitting_surface(held, leaving, prices, world)
         is_priced = not self.radio.is_awaited and isclose(stretch.tail, world.tail, rel_tol=_SAME_TAIL)
         sample = take_sample(
             stretch, steady and is_priced, world, fit, self._probes, prices, self.cost_of(books)
@@ -161,11 +174,12 @@ class Estimator:
         polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
         if polls is not world.polls:
             world, sample = world._replace(polls=polls), sample._replace(lasting=False)
-        own = surface.grid.nearest(self.own.w, self.own.theta)
+        own = surface.grid.nearest(*self.own.values)
         sample = sample._replace(own_cost=surface.run(world, fit, own))
         self._youth.keep(world, stretch.marks, stretch.age)
-        self.ledger.conduct.scale_slack(surface.cost_of(own))
-        if surface.forget_before_change(surface.grid.nearest(held.w, held.theta)):
+        in_seconds = self.settings.w_max / 4 if self.settings.saves_battery else surface.cost_of(own)
+        self.ledger.conduct.scale_slack(in_seconds)
+        if surface.forget_before_change(surface.grid.nearest(*held.values)):
             self.recent.forget()
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
@@ -219,10 +233,12 @@ class Estimator:
     def _modelled(self) -> NodeSettings:
         return structs.replace(self.settings, per_poll=self.ledger.rules.in_force.per_poll)
 
-    def _fitting_surface(self, held: Params, leaving: bool, prices: Prices) -> Surface:
+    def _fitting_surface(self, held: Params, leaving: bool, prices: Prices, world: World) -> Surface:
         old, fit, timer = self.surface, self.polls.fit, self._timer
         period = timer.period * (timer.period > _TIMER_IN_INTERVALS * fit.interval)
-        scales = Scales(fit.interval, bool(fit.period), self.radio.on_per_visit, period, timer.jitter)
+        gap = old.mean_gap if old else (world.polls.end - world.polls.start) / max(len(world.arrivals), 1)
+        radio, arrivals = self.radio, (period, timer.jitter, max(gap, 1e-9))
+        scales = Scales(fit.interval, bool(fit.period), radio.on_per_visit, *arrivals, radio.terms.calling)
         is_other_model = old and (
             old.settings.per_poll != self.ledger.rules.in_force.per_poll
             or not old.reprice(prices, slight_will_do=not self._youth)
@@ -233,11 +249,15 @@ class Estimator:
                 self.ledger.shorten_stretches()
         elif (
             old
+            and self._may_keep_grid
             and leaving <= old.lists_messages
-            and not self._grid_fit.is_outgrown(old.grid, scales, self.settings, bool(self._youth))
+            and not self._grid_fit.is_outgrown(old.grid, scales, old.settings, bool(self._youth))
         ):
             return old
-        grid = make_grid(self._modelled(), scales, held, self.own)
+        grid, self._may_keep_grid = (
+            make_grid(self._modelled(), scales, held, self.own, self._counting_theta),
+            True,
+        )
         surface = self.start_surface(grid, leaving or bool(old and old.lists_messages))
         surface.reprice(prices, slight_will_do=False)
         self._youth.relive(surface, self.polls, self._by_present_rules)

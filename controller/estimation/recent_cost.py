@@ -14,10 +14,11 @@ _LEAST_MESSAGES = 10.0
 
 
 class Recent:
-    REMEMBERED = ("_books", "_slope_total", "_slope_messages")
+    REMEMBERED = ("_books", "_remains", "_slope_total", "_slope_messages")
 
     def __init__(self) -> None:
-        self._books = np.zeros(len(Books._fields))
+        # What remains from before a change gives way to new messages, one for one.
+        self._books, self._remains = np.zeros((2, len(Books._fields)))
         self._slope_total = self._slope_messages = 0.0
 
     def migrate(self, _memory: object) -> None:
@@ -29,17 +30,21 @@ class Recent:
         return self._slope_total / self._slope_messages if self._slope_messages else None
 
     def books(self, still_open: Books) -> Books:
-        return Books._make(map(add, self._books.tolist(), still_open))
+        return Books._make(map(add, (self._books + self._remains).tolist(), still_open))
 
     def add(self, books: Books, slope_total: float, slope_messages: int) -> None:
         keep = exp(-books.offered / MEMORY_MESSAGES)
         self._books = keep * self._books + np.array(books)
+        if remaining := self._remains.item(0):
+            self._remains = self._remains * max(1 - books.offered / remaining, 0.0)
         self._slope_total = keep * self._slope_total + slope_total
         self._slope_messages = keep * self._slope_messages + slope_messages
 
     def follow_change(self, old: Params, new: Params, interval: float) -> None:
         """The further the parameters moved, the less the past says about them."""
         distance = abs(new.w - old.w) / interval + abs(new.theta - old.theta) / max(new.theta, old.theta)
+        if old.batch != new.batch:
+            distance += abs((new.batch or 0) - (old.batch or 0)) / max(new.batch or 1, old.batch or 1)
         if distance:
             self.forget(_LEAST_MESSAGES / min(distance, 1.0) ** 2)
 
@@ -48,7 +53,9 @@ class Recent:
         self._slope_total = self._slope_messages = 0.0
 
     def forget(self, down_to: float = _LEAST_MESSAGES) -> None:
-        keep = down_to / max(self._books[0], down_to)
-        self._books *= keep
+        past = self._books + self._remains
+        keep = down_to / max(past[0], down_to)
+        if keep < 1:
+            self._books, self._remains = np.zeros_like(past), keep * past
         self._slope_total *= keep
         self._slope_messages *= keep

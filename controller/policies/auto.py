@@ -12,9 +12,12 @@ from controller.estimation.slopes.sample import Sample
 from controller.policies import limits
 from controller.policies.bounds import Bounds
 from controller.policies.loss_guard import safe_shadows
+from controller.policies.pick import ABOUT_EQUAL_RADIO, best_among, lateness
 from controller.policies.protocol import Advice, holds
 from controller.policies.refine import Refiner
+from controller.policies.stages import theta_for_counting
 from firmware_sim.compiled.arrays import Flags
+from firmware_sim.wire import Values
 
 # Standard errors of gain for a move. The node's own values get the benefit of the doubt, since some
 # shadow of hundreds always looks good by luck. Values that we chose were themselves picked by luck.
@@ -30,6 +33,8 @@ _CHOOSING_MARGIN = 2.0
 _KEEPING_MARGIN = 0.5
 # Where no shadow meets the limits, one must come this much nearer to be worth a move.
 _NEARER = 0.8
+# At about equal radio time, a move must leave no more than this share of the delay.
+_SOONER = 0.85
 _SETTLED_MESSAGES = 500
 
 
@@ -41,7 +46,7 @@ class AutoPolicy:
         self._estimator = estimator
         self._grid: Grid | None = None
         self._shadow = 0
-        self._values: tuple[float, int] | None = None
+        self._values: Values | None = None
         self._has_moved = False
         self._messages_since_move = 0
         self._refiner = Refiner()
@@ -50,66 +55,84 @@ class AutoPolicy:
     def settled(self) -> bool:
         return self._messages_since_move >= _SETTLED_MESSAGES and not self._estimator.agreement.disagrees
 
-    def advise(self, sample: Sample, w: float, theta: int, bounds: Bounds) -> Advice | None:
+    def advise(self, sample: Sample, wanted: Values, bounds: Bounds) -> Advice | None:
         surface = self._estimator.surface
         assert surface is not None
-        self._stand_at(surface.grid, w, theta)
+        self._stand_at(surface.grid, wanted)
         self._messages_since_move += sample.messages
-        if sample.lasting and holds(sample, w, theta):
+        if sample.lasting and holds(sample, wanted):
             self._refiner.add(sample)
         if surface.history.rows < _LEAST_ROWS or self._estimator.agreement.in_doubt:
             return None
-        advice = self._choose(surface, sample, w, theta, bounds)
+        advice = self._restage(surface, wanted, bounds) or self._choose(surface, sample, wanted, bounds)
         if advice:
-            self._values, self._refiner, self._messages_since_move = (advice.w, advice.theta), Refiner(), 0
+            self._values, self._refiner, self._messages_since_move = advice.values, Refiner(), 0
         return advice
 
-    def _stand_at(self, grid: Grid, w: float, theta: int) -> None:
-        if grid is not self._grid or (w, theta) != self._values:
-            self._grid, self._values, self._shadow = grid, (w, theta), grid.nearest(w, theta)
+    def _stand_at(self, grid: Grid, wanted: Values) -> None:
+        if grid is not self._grid or wanted != self._values:
+            self._grid, self._values, self._shadow = grid, wanted, grid.nearest(*wanted)
             self._refiner = Refiner()
 
-    def _choose(
-        self, surface: Surface, sample: Sample, w: float, theta: int, bounds: Bounds
-    ) -> Advice | None:
+    def _restage(self, surface: Surface, wanted: Values, bounds: Bounds) -> Advice | None:
+        """The plain shadows find θ, and those that call by count follow them there."""
+        if not surface.grid.movable or (guides := theta_for_counting(self._estimator, bounds)) is None:
+            return None
+        self._estimator.count_at(*guides)
+        theta = surface.grid.values(self._shadow).theta
+        if not wanted.batch or theta == wanted.theta:
+            return None
+        return Advice(wanted._replace(theta=theta), "this θ does better with any batch")
+
+    def _choose(self, surface: Surface, sample: Sample, wanted: Values, bounds: Bounds) -> Advice | None:
         settings, grid = self._estimator.settings, surface.grid
         comparison = self._estimator.compare(self._shadow)
         allowed = bounds.shadows(grid)
         if settings.guards_loss:
             allowed, may_stay = safe_shadows(surface, self._estimator.own, allowed)
             if not may_stay[self._shadow]:
-                return self._move(grid, comparison, allowed, "to lose no more than with its own values")
+                return self._move(surface, comparison, allowed, "to lose no more than with its own values")
         if settings.max_delay is not None or settings.max_loss is not None:
             strain = np.where(allowed, limits.strain(surface, settings, _CHOOSING_MARGIN), np.inf)
             hopes = limits.strain(surface, settings, -_CHOOSING_MARGIN * (not self.limits_unmet))
             self.limits_unmet = bool(hopes[allowed].min(initial=np.inf) > 1)
             allowed &= strain <= (1.0 if strain.min() <= 1 else strain.min() / _NEARER**0.5)
+            allowed = limits.without_unproven(surface, allowed, self._estimator.polls.fit.mean_wait)
             if limits.strain(surface, settings, _KEEPING_MARGIN)[self._shadow] > 1:
                 if strain.min() <= 1:
-                    return self._move(grid, comparison, allowed, "to keep within max_delay and max_loss")
+                    return self._move(surface, comparison, allowed, "to keep within max_delay and max_loss")
                 if strain.min() < _NEARER * strain[self._shadow]:
-                    return self._move(grid, comparison, allowed, "nothing meets the limits; this is nearest")
+                    return self._move(
+                        surface, comparison, allowed, "nothing meets the limits; this is nearest"
+                    )
                 return None
-        rows = surface.history.rows
-        better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows), _LEAST_GAIN)
+        rows, least = surface.history.rows, ABOUT_EQUAL_RADIO if settings.saves_battery else _LEAST_GAIN
+        better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows), least)
         if np.count_nonzero(better) and (
             self._has_moved
             or (better & _gains_clearly(comparison, widened(_FIRST_SCORE, rows), _LEAST_FIRST_GAIN)).any()
         ):
-            return self._move(grid, comparison, better, f"over {surface.history.messages:,.0f} messages")
-        return self._refiner.advise(w, theta, sample.w_step, comparison.cost, grid, self._shadow, allowed)
+            return self._move(surface, comparison, better, f"over {surface.history.messages:,.0f} messages")
+        if settings.saves_battery:
+            return self._hasten(surface, comparison, allowed)
+        return self._refiner.advise(wanted, sample.w_step, comparison.cost, grid, self._shadow, allowed)
 
-    def _move(self, grid: Grid, comparison: Comparison, among: Flags, why: str) -> Advice:
-        gains = np.where(among, comparison.gains, -np.inf)
-        # Of equals take the largest θ, which the first rare burst will need, and then the shortest W.
-        equals = np.flatnonzero(gains >= gains.max() - 1e-6 * comparison.cost)
-        best = int(equals[(equals // len(grid.w)).argmax()])
-        self._shadow, self._has_moved = best, True
-        gain, error = comparison.gains[best], comparison.errors[best]
-        change = f"{abs(gain):.3g} ± {error:.2g} {'less' if gain >= 0 else 'more'}"
-        return Advice(
-            *grid.values(best), f"{why}: a message costs {change} than the former {comparison.cost:.3g}"
+    def _hasten(self, surface: Surface, comparison: Comparison, allowed: Flags) -> Advice | None:
+        late, most = lateness(surface), ABOUT_EQUAL_RADIO / 2 * comparison.cost
+        sooner = (
+            allowed & (late < _SOONER * late[self._shadow]) & (comparison.errors - comparison.gains <= most)
         )
+        if surface.messages < _SETTLED_MESSAGES / 5 or not np.count_nonzero(sooner):
+            return None
+        return self._move(surface, comparison, sooner, "for less delay at about the same radio time")
+
+    def _move(self, surface: Surface, comparison: Comparison, among: Flags, why: str) -> Advice:
+        self._shadow, self._has_moved = best_among(surface, comparison, among), True
+        gain, error = comparison.gains[self._shadow], comparison.errors[self._shadow]
+        change = f"{abs(gain):.3g} ± {error:.2g} {'less' if gain >= 0 else 'more'}"
+        what = "a message's radio time is" if surface.settings.saves_battery else "a message costs"
+        reason = f"{why}: {what} {change} than the former {comparison.cost:.3g}"
+        return Advice(surface.grid.values(self._shadow), reason)
 
 
 def _gains_clearly(comparison: Comparison, score: float, least: float) -> Flags:

@@ -12,7 +12,7 @@ from controller.estimation.estimator import Estimator
 from controller.estimation.shadows.grid import Grid
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Flags
-from firmware_sim.wire import Params
+from firmware_sim.wire import Params, Values
 
 # A buffer above the default theta_max is cut only after this many messages that did not half fill that.
 _CALM_MESSAGES = 200
@@ -25,21 +25,41 @@ class Bounds(NamedTuple):
     most_theta: int
     own_w: float
     """It is allowed too, even if it is above `most_w`."""
+    batch: int | None = 0
+    """The only one allowed; None if any is."""
 
-    def clamp(self, w: float, theta: int) -> tuple[float, int]:
-        w = w if w == self.own_w else min(max(w, self.least_w), self.most_w)
-        return w, min(max(theta, self.least_theta), self.most_theta)
+    def clamp(self, values: Values) -> Values:
+        w, theta, batch = values
+        return Values(
+            w if w == self.own_w else min(max(w, self.least_w), self.most_w),
+            min(max(theta, self.least_theta), self.most_theta),
+            batch if self.batch is None else self.batch,
+        )
+
+    def plain_rows(self, grid: Grid) -> Flags:
+        thetas = grid.theta[: grid.plain]
+        rows = (thetas >= self.least_theta) & (thetas <= self.most_theta)
+        if not np.count_nonzero(rows):
+            rows[max(int(thetas.searchsorted(self.most_theta)) - 1, 0)] = True
+        return rows
 
     def shadows(self, grid: Grid) -> Flags:
         columns = ((grid.w >= self.least_w) & (grid.w <= self.most_w)) | (grid.w == self.own_w)
-        rows = (grid.theta >= self.least_theta) & (grid.theta <= self.most_theta)
-        if not np.count_nonzero(rows):
-            rows[max(int(grid.theta.searchsorted(self.most_theta)) - 1, 0)] = True
+        rows = self.plain_rows(grid)
+        if len(grid.counts):
+            counting = rows[grid.theta[: grid.plain].searchsorted(grid.theta[grid.plain :])]
+            counting &= self.batch is None or grid.counts == self.batch
+            rows = np.concatenate((rows & (not (self.batch and counting.any())), counting))
         return np.asarray(rows[:, None] & columns).ravel()
 
 
-def bounds_of(estimator: Estimator, wanted: Params, can_hold: tuple[int, int]) -> Bounds:
-    """`can_hold` is the range of θ that the node has not been seen to refuse."""
+def bounds_of(
+    estimator: Estimator, wanted: Values, can_hold: tuple[int, int], kept_batch: int | None
+) -> Bounds:
+    """`can_hold` is the range of θ that the node has not been seen to refuse.
+
+    `kept_batch` is the one that it has whatever it is sent: 0 if it cannot call by count.
+    """
     settings, own, pin = estimator.settings, estimator.own, estimator.settings.pin
     least, most = 1, settings.theta_max
     if pin.theta is not None:
@@ -48,21 +68,23 @@ def bounds_of(estimator: Estimator, wanted: Params, can_hold: tuple[int, int]) -
         most = own.theta if _needs_its_buffer(estimator, wanted) else most
         least = min(own.theta, most)
     least, most = (min(max(theta, can_hold[0]), can_hold[1]) for theta in (least, most))
+    batch = pin.batch if kept_batch is None else kept_batch
     if pin.w is not None:
-        return Bounds(pin.w, pin.w, least, most, pin.w)
-    return Bounds(0.0, settings.w_max, least, most, way_back(settings, own)[0])
+        return Bounds(pin.w, pin.w, least, most, pin.w, batch)
+    return Bounds(0.0, settings.w_max, least, most, way_back(settings, own).w, batch)
 
 
-def way_back(settings: NodeSettings, own: Params) -> tuple[float, int]:
+def way_back(settings: NodeSettings, own: Params) -> Values:
     """The node's own values, within what the user has asked for."""
-    w, theta = settings.allowed(own.w, own.theta)
-    return (
+    w, theta, batch = settings.allowed(*own.values)
+    return Values(
         w if settings.pin.w is not None or "w_max" in settings.given else own.w,
         theta if settings.pin.theta is not None or "theta_max" in settings.given else own.theta,
+        batch,
     )
 
 
-def _needs_its_buffer(estimator: Estimator, wanted: Params) -> bool:
+def _needs_its_buffer(estimator: Estimator, wanted: Values) -> bool:
     settings, ledger = estimator.settings, estimator.ledger
     if estimator.own.theta <= settings.theta_max or "theta_max" in settings.given:
         return False

@@ -9,6 +9,7 @@ from controller.estimation.slopes.sample import Sample
 from controller.policies.bounds import Bounds
 from controller.policies.loss_guard import safe_shadows
 from controller.policies.protocol import Advice
+from firmware_sim.wire import Values
 
 # Settled once a step has shrunk to this share of the first.
 _SETTLED_SHARE = 0.1
@@ -38,7 +39,7 @@ class GradientPolicy:
     def settled(self) -> bool:
         return bool(max(self._steps, 1) ** -self._estimator.settings.gradient_decay < _SETTLED_SHARE)
 
-    def advise(self, sample: Sample, w: float, theta: int, bounds: Bounds) -> Advice | None:
+    def advise(self, sample: Sample, wanted: Values, bounds: Bounds) -> Advice | None:
         """Until the node takes a step, its window grows and the same step is worked out again."""
         length = self._estimator.settings.gradient_window
         if sample.held.version != self._version:
@@ -68,19 +69,21 @@ class GradientPolicy:
         )
         self._next_fraction = real_theta - round(real_theta)
         reason = f"step {self._steps}: the slope is {slope_w:+.3g} in W and {slope_theta:+.3g} in θ"
-        w, theta = bounds.clamp(rounded(w), round(real_theta))
+        w, theta, batch = bounds.clamp(Values(rounded(w), round(real_theta), sample.held.values.batch))
         if settings.guards_loss:
             w, theta = self._nearest_safe(w, theta, bounds)
-        if (w, theta) == (sample.held.w, sample.held.theta):
+        if (w, theta, batch) == sample.held.values:
             # No push will end this window.
             self._version = None
-        return Advice(w, theta, reason)
+        return Advice(Values(w, theta, batch), reason)
 
     def _nearest_safe(self, w: float, theta: int, bounds: Bounds) -> tuple[float, int]:
         """Loss grows with W and falls with θ, so values are safe if a shadow with more W and less θ is."""
         surface = self._estimator.surface
         assert surface is not None
-        choices, _ = safe_shadows(surface, self._estimator.own, bounds.shadows(surface.grid))
+        choices, _ = safe_shadows(
+            surface, self._estimator.own, bounds._replace(batch=0).shadows(surface.grid)
+        )
         safe = [surface.grid.values(int(shadow)) for shadow in choices.nonzero()[0]]
         w = min(w, max(safe)[0])
-        return w, max(theta, min(least for longest, least in safe if longest >= w))
+        return w, max(theta, min(least for longest, least, _ in safe if longest >= w))

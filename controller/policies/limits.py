@@ -5,12 +5,13 @@ import numpy as np
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.surface import Surface
 from controller.settings.node import NodeSettings
-from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.arrays import Flags, Floats
 
 # `max_delay` is on the 99th percentile.
 _LATE_SHARE = 0.01
 # Messages are late or lost in runs, so a count is noisier than Poisson by about this factor in variance.
 _CLUMP = 4.0
+_PROVING_VISITS = 5
 
 
 def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
@@ -25,10 +26,19 @@ def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
     return used
 
 
+def without_unproven(surface: Surface, allowed: Flags, wait: float) -> Flags:
+    """A timer that ends close to max_delay seems harmless until it has ended a few times."""
+    is_close = np.tile(
+        surface.grid.w + 2 * wait > (surface.settings.max_delay or np.inf), len(surface.grid.theta)
+    )
+    proven = allowed & ~(is_close & (surface.visits * surface.messages < _PROVING_VISITS))
+    return proven if np.count_nonzero(proven) else allowed
+
+
 def _without_needless_drops(late: Floats, grid: Grid, settings: NodeSettings) -> Floats:
     """A θ below what one visit carries hastens no message. If it seems to, that is luck."""
     rows = late.reshape(len(grid.theta), len(grid.w))
-    enough = min(int(grid.theta.searchsorted(settings.per_poll or np.inf)), len(rows) - 1)
+    enough = min(int(grid.theta[: grid.plain].searchsorted(settings.per_poll or np.inf)), grid.plain - 1)
     rows[:enough] = rows[enough]
     return rows.ravel()
 

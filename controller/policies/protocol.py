@@ -4,11 +4,11 @@ from typing import ClassVar, NamedTuple, Protocol
 
 from controller.estimation.slopes.sample import Sample
 from controller.policies.bounds import Bounds
+from firmware_sim.wire import Values
 
 
 class Advice(NamedTuple):
-    w: float
-    theta: int
+    values: Values
     reason: str
 
 
@@ -23,10 +23,10 @@ class Policy(Protocol):
     @property
     def settled(self) -> bool: ...
 
-    def advise(self, sample: Sample, w: float, theta: int, bounds: Bounds) -> Advice | None:
-        """After each stretch. `w` and `theta` are wanted so far."""
+    def advise(self, sample: Sample, wanted: Values, bounds: Bounds) -> Advice | None:
+        """After each stretch."""
 
 
-def holds(sample: Sample, w: float, theta: int) -> bool:
+def holds(sample: Sample, values: Values) -> bool:
     """Firmware rounds W to its ticks, so near is enough."""
-    return sample.held.theta == theta and abs(sample.held.w - w) <= sample.w_step / 2
+    return sample.held.values[1:] == values[1:] and abs(sample.held.w - values.w) <= sample.w_step / 2

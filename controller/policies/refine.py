@@ -9,6 +9,7 @@ from controller.estimation.shadows.grid import Grid, rounded
 from controller.estimation.slopes.sample import Sample
 from controller.policies.protocol import Advice
 from firmware_sim.compiled.arrays import Flags
+from firmware_sim.wire import Values
 
 # Standard errors. The test is repeated after every stretch, and a missed step costs little.
 _CLEAR = 3.0
@@ -35,7 +36,7 @@ class _Direction:
 
 
 class Refiner:
-    """For one pair of values; make a new one when they change."""
+    """For one set of values; make a new one when they change."""
 
     def __init__(self) -> None:
         self._w, self._theta = _Direction(), _Direction()
@@ -45,17 +46,23 @@ class Refiner:
         self._theta.add(sample.slope_theta, sample.theta_costs, sample.messages)
 
     def advise(
-        self, w: float, theta: int, w_step: float, cost: float, grid: Grid, shadow: int, allowed: Flags
+        self, values: Values, w_step: float, cost: float, grid: Grid, shadow: int, allowed: Flags
     ) -> Advice | None:
         """`shadow` is the one that was picked. Its allowed neighbours bound the walk."""
+        w, theta, _ = values
         row, column = divmod(shadow, len(grid.w))
         allowed = allowed.reshape(len(grid.theta), len(grid.w))
         if (way := self._w.downhill(cost)) and 0 <= column + way < len(grid.w):
             stepped = rounded(w + way * w_step)
             if allowed[row, column + way] and way * (grid.w[column + way] - stepped) > 0:
-                return Advice(stepped, theta, f"the slope in W is {self._w.slope.value:+.3g} here")
-        if (way := self._theta.downhill(cost)) and 0 <= row + way < len(grid.theta):
+                return Advice(
+                    values._replace(w=stepped), f"the slope in W is {self._w.slope.value:+.3g} here"
+                )
+        if (way := self._theta.downhill(cost)) and 0 <= row + way < grid.plain > row:
             inside = way * (grid.theta[row + way] - theta - way) > 0
             if allowed[row + way, column] and inside:
-                return Advice(w, theta + way, f"the slope in θ is {self._theta.slope.value:+.3g} here")
+                return Advice(
+                    values._replace(theta=theta + way),
+                    f"the slope in θ is {self._theta.slope.value:+.3g} here",
+                )
         return None

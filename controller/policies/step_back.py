@@ -43,7 +43,7 @@ class StepBack:
     def judge(self, sample: Sample, is_as_sent: bool) -> Fault | None:
         """After each stretch. `is_as_sent` is false if the node has put other values in place of ours."""
         estimator, own = self._estimator, self._estimator.own
-        if (sample.held.w, sample.held.theta) == (own.w, own.theta):
+        if sample.held.values == own.values:
             self._harm, self._gain = 0.0, Mean()
             if not self.is_pausing and estimator.ledger.conduct.keeps_its_timer:
                 self._count_as_good(sample)
@@ -83,12 +83,12 @@ class StepBack:
 
     def _own_cost(self) -> float:
         surface, own = self._estimator.surface, self._estimator.own
-        return surface.cost_of(surface.grid.nearest(own.w, own.theta)) if surface else 0.0
+        return surface.cost_of(surface.grid.nearest(*own.values)) if surface else 0.0
 
     def _describe(self, sample: Sample) -> Fault:
         own = self._own_cost()
         text = (
-            f"with W = {sample.held.w:g} s and θ = {sample.held.theta} a message cost "
+            f"with {sample.held.values} a message cost "
             f"{own - self._gain.value:.3g}, against {own:.3g} with its own values, and not as predicted"
         )
         return Fault("model_disagrees", text + likely_cause(self._estimator))

@@ -7,13 +7,17 @@ arrival, a single batch could cost more than tuning would ever save.
 from controller.estimation.estimator import Estimator
 from controller.estimation.shadows.grid import rounded
 from controller.policies.protocol import Advice
+from firmware_sim.wire import Values
 
+_SHORT, _BUSY, _COUNTING = range(3)
 # The first W is this share of the aim. It shows a wrong unit, at little cost.
 _FIRST_SHARE = 0.01
 # The second is this many gaps between messages, so that one arrives within the timer.
 _GAPS = 1.3
+# The third, for a node that is to get a batch, is so many times the second. A batch of 3 must end it.
+_COUNTING_GAPS = 3.0
 # Where a clock is too coarse to show the first, or no message joins the second, this many timers will do.
-_ENOUGH_TIMERS = (3, 8)
+_ENOUGH_TIMERS = (3, 8, 8)
 # A recording cannot answer, and nor can a node that hears no pushes.
 _UNANSWERED_REPORTS = 8
 _UNANSWERED_MESSAGES = 100
@@ -24,10 +28,13 @@ class TimerTrial:
         """With `short_w`, only that is tried."""
         self.aim = aim
         self._conduct = estimator.ledger.conduct
-        gap = _GAPS * estimator.surface.mean_gap if estimator.surface else aim.w
-        self._steps = {0: short_w} if short_w else {0: _FIRST_SHARE * aim.w}
-        if not short_w and 0 < gap < aim.w:
-            self._steps[1] = gap
+        w, theta, batch = aim.values
+        gap = _GAPS * estimator.surface.mean_gap if estimator.surface else w
+        self._steps = {_SHORT: Values(short_w or _FIRST_SHARE * w, theta)}
+        if not short_w and 0 < gap < w:
+            self._steps[_BUSY] = Values(gap, theta)
+        if not short_w and batch:
+            self._steps[_COUNTING] = Values(min(_COUNTING_GAPS * gap, w), theta, min(batch, 3))
         self._step: int | None = None
         self._timers = self._reports = self._messages = 0
 
@@ -37,11 +44,12 @@ class TimerTrial:
     def advice(self) -> Advice:
         """What the node should hold now: a step, or at last the aim itself."""
         if self._reports < _UNANSWERED_REPORTS and self._messages < _UNANSWERED_MESSAGES:
-            for step, w in list(self._steps.items()):
-                if not self._has_passed(step, w):
+            for step, values in list(self._steps.items()):
+                if not self._has_passed(step, values.w):
                     if step != self._step:
                         self._step, self._timers = step, self._conduct.right_timers
-                    return Advice(rounded(w), self.aim.theta, "a trial, to see that its timer follows W")
+                    what = "it calls by count" if step == _COUNTING else "its timer follows W"
+                    return Advice(values._replace(w=rounded(values.w)), f"a trial, to see that {what}")
                 del self._steps[step]
         return self.aim
 
@@ -51,4 +59,4 @@ class TimerTrial:
             return False
         if step == self._step and conduct.right_timers >= self._timers + _ENOUGH_TIMERS[step]:
             return True
-        return conduct.keeps_its_timer if step else conduct.proven_w >= w / 2
+        return (conduct.proven_w >= w / 2, conduct.keeps_its_timer, conduct.calls_by_count)[step]

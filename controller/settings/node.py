@@ -1,12 +1,12 @@
 """What the user can say about a node. docs/settings.md explains each key."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct, structs
 
 from firmware_sim.node import Rules
 from firmware_sim.radio import NAMED_RADIOS, Radio, RadioName
-from firmware_sim.wire import MAX_THETA, MAX_W
+from firmware_sim.wire import MAX_THETA, MAX_W, Values
 
 # With these, each shadow keeps a list of its messages, so its size must stay modest.
 MAX_TRACKED_THETA = 4096
@@ -21,6 +21,15 @@ _Theta = Annotated[int, Meta(ge=1, le=MAX_THETA)]
 class Pin(Struct, frozen=True):
     w: _Seconds | None = None
     theta: _Theta | None = None
+    batch: Annotated[int, Meta(ge=0, le=MAX_THETA)] | None = None
+
+
+class Weights(NamedTuple):
+    """In the cost: of a second of radio time, a lost message and a second of delay."""
+
+    alpha: float
+    rejection_cost: float
+    delay: float = 1.0
 
 
 class RadioTable(Struct, frozen=True):
@@ -38,6 +47,7 @@ def radio_of(radio: RadioName | RadioTable) -> Radio:
 
 class NodeTable(Struct, frozen=True):
     policy: Literal["auto", "gradient", "observe", "off"] = "auto"
+    objective: Literal["cost", "battery"] = "cost"
     alpha: _Amount = 20.0
     radio_mw: _Positive | None = None
     delay_price_mj: _Positive | None = None
@@ -47,6 +57,10 @@ class NodeTable(Struct, frozen=True):
     max_delay: _Positive | None = None
     max_loss: _Share | None = None
     pin: Pin = Pin()
+
+    battery_mah: _Positive | None = None
+    radio_ma: _Positive | None = None
+    sleep_ua: _Amount | None = None
 
     radio: RadioName | RadioTable | None = None
     per_poll: Annotated[int, Meta(ge=0, le=MAX_THETA)] = 0
@@ -61,6 +75,12 @@ class NodeTable(Struct, frozen=True):
     gradient_theta_step: _Amount = 10.0
 
     def __post_init__(self) -> None:
+        if self.objective == "battery" and self.max_delay is None:
+            raise ValueError('objective "battery" needs max_delay: how many seconds late a message may be')
+        if self.battery_mah is not None and self.radio_ma is None:
+            raise ValueError("battery_mah needs radio_ma, the current while the radio is on")
+        if self.battery_mah is not None and self.sleep_ua is None:
+            raise ValueError("battery_mah needs sleep_ua, the current while the node sleeps")
         if self.pin.w is not None and self.pin.w > self.w_max:
             raise ValueError(f"pin.w is {self.pin.w}, above w_max = {self.w_max}. Raise w_max too.")
         if self.pin.theta is not None and self.pin.theta > self.theta_max:
@@ -71,21 +91,37 @@ class NodeTable(Struct, frozen=True):
             raise ValueError(f"with ttl or max_delay, theta_max can be at most {MAX_TRACKED_THETA}")
 
 
+def with_implied(keys: dict[str, Any]) -> dict[str, Any]:
+    """Under the battery objective, w_max follows max_delay unless it is set."""
+    bound = keys.get("max_delay")
+    if keys.get("objective") == "battery" and isinstance(bound, int | float) and bound > 0:
+        return {"w_max": float(min(bound, MAX_W))} | keys
+    return keys
+
+
 class NodeSettings(NodeTable, frozen=True):
     given: frozenset[str] = frozenset()
     """The keys that the user set. A default binds less than the same value does when it is asked for."""
 
     @classmethod
     def of(cls, **keys: Any) -> "NodeSettings":
-        return cls(**keys, given=frozenset(keys))
+        return cls(**with_implied(keys), given=frozenset(keys))
 
     def but(self, **keys: Any) -> "NodeSettings":
-        return structs.replace(self, **keys, given=self.given | keys.keys())
+        return self.of(**{key: getattr(self, key) for key in self.given} | keys)
 
     @property
     def guards_loss(self) -> bool:
         """Whether loss has no price, so that tuning may not add to it."""
-        return "rejection_cost" not in self.given and self.max_loss is None
+        return ("rejection_cost" not in self.given or self.saves_battery) and self.max_loss is None
+
+    @property
+    def saves_battery(self) -> bool:
+        return self.objective == "battery"
+
+    @property
+    def weights(self) -> Weights:
+        return Weights(1.0, 0.0, 0.0) if self.saves_battery else Weights(self.alpha, self.rejection_cost)
 
     @property
     def only_observes(self) -> bool:
@@ -99,9 +135,17 @@ class NodeSettings(NodeTable, frozen=True):
     def told_radio(self) -> Radio | None:
         return None if self.radio is None else radio_of(self.radio)
 
-    def allowed(self, w: float, theta: int) -> tuple[float, int]:
-        """The nearest values that the bounds and the pin allow."""
-        return (
+    def allowed(self, w: float, theta: int, batch: int = 0) -> Values:
+        """The nearest values that the bounds and the pin allow, for a node that can take a batch."""
+        return Values(
             min(max(w, 0.0), self.w_max) if self.pin.w is None else self.pin.w,
             min(max(theta, 1), self.theta_max) if self.pin.theta is None else self.pin.theta,
+            max(batch, 0) if self.pin.batch is None else self.pin.batch,
         )
+
+    def battery_days(self, radio_share: float) -> float | None:
+        """If the radio is on for this share of the time. None without the battery's figures."""
+        if self.battery_mah is None or self.radio_ma is None or self.sleep_ua is None:
+            return None
+        milliamperes = self.radio_ma * min(radio_share, 1.0) + self.sleep_ua / 1000
+        return self.battery_mah / milliamperes / 24 if milliamperes > 0 else None

@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 from controller.errors import InputError
 from controller.settings.addresses import listen_address
 from controller.settings.broker import MqttSettings
-from controller.settings.node import NodeSettings, NodeTable, Pin, RadioTable
+from controller.settings.node import NodeSettings, NodeTable, Pin, RadioTable, with_implied
 from controller.settings.port import PortSettings
 from controller.settings.toml_file import convert, read_toml
 
@@ -171,7 +171,7 @@ def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
 
 
 def _converted(keys: dict[str, Any], where: str) -> NodeSettings:
-    table = convert(keys, NodeTable, where)
+    table = convert(with_implied(keys), NodeTable, where)
     return NodeSettings.of(**{key: getattr(table, key) for key in keys})
 
 

@@ -10,6 +10,7 @@ from grafana_foundation_sdk.models.dashboard import DataSourceRef, VariableRefre
 
 _SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 _SITE = 'job="$job", site="$site"'
+_ESTIMATE = "Days on a full battery: an estimate from battery_mah, radio_ma and sleep_ua alone."
 
 
 def _query(text: str) -> str:
@@ -67,6 +68,8 @@ _ROWS = {
                {"{{code}}": "<nodes_with_problem>"}, stepped=True),
         _chart("Nodes with problems", "bool_yes_no", "Up to 20 of them.",
                {"{{node}}: {{code}}": "topk(20, <node_problem>)"}, stepped=True),
+        _chart("Shortest battery lives", "d", f"The five shortest. {_ESTIMATE}",
+               {"{{node}}": "bottomk(5, <node_battery_days>)"}),
         _chart("Longest silences", "s", "The five nodes that have gone longest without a report.",
                {"{{node}}": "topk(5, <node_silence_seconds>)"}),
     ],
@@ -90,7 +93,11 @@ _ROWS = {
                {"wanted": "<<w_seconds>>", "applied": "<<applied_w_seconds>>"}, stepped=True),
         _chart("θ", "short", "What the daemon wants, and what the node holds.",
                {"wanted": "<<theta>>", "applied": "<<applied_theta>>"}, stepped=True),
-        _chart("Cost", "none", "Per message, in seconds of delay.",
+        _chart("Batch", "short", "The count at which it calls, if its firmware can.",
+               {"wanted": "<<batch>>", "applied": "<<applied_batch>>"}, stepped=True),
+        _chart("Battery life", "d", _ESTIMATE,
+               {"tuned": "<<battery_days>>", "no batching": "<<battery_days_unbatched>>"}),
+        _chart("Cost", "none", "Per message, in seconds of delay; under the battery objective, of radio.",
                {"measured": "<<cost>>", "best shadow": "<<best_cost>>",
                 "no batching": "<<unbatched_cost>>"}),
         _chart("Delay and radio time", "s", "Per message. Batching trades the first for the second.",

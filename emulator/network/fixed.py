@@ -18,8 +18,8 @@ from emulator.waits import ConnectSpec
 from firmware_sim.compiled.arrays import Indices, Records
 from firmware_sim.compiled.node_steps import new_nodes, new_slots
 from firmware_sim.radio import RadioUse
+from firmware_sim.wire import Values
 
-Values = tuple[float, int]
 _GAPS_KEPT = 100
 
 
@@ -68,7 +68,7 @@ class FixedNetwork:
         )
 
     def outcomes(self, values: Sequence[Values]) -> list[Outcome]:
-        """`values` has a W and a θ for each node."""
+        """`values` has those of each node."""
         return self._outcomes(self._run(values, 0).nodes)
 
     def measure(self, values: Sequence[Values]) -> list[Measured]:
@@ -80,7 +80,7 @@ class FixedNetwork:
 
     def _run(self, values: Sequence[Values], most_delays: int) -> layout.State:
         nodes = self._nodes.copy()
-        nodes["w"], nodes["theta"] = np.array(values).T
+        nodes["w"], nodes["theta"], nodes["batch"] = np.array([Values(*each) for each in values]).T
         nodes["base"], nodes["capacity"] = nodes["theta"].cumsum() - nodes["theta"], nodes["theta"]
         devices = 1 << (len(nodes) + len(self._servers) - 1).bit_length()
         state = layout.State(

@@ -9,8 +9,8 @@ from rich.text import Text
 
 from controller.engine.snapshot import Json
 from controller.text import printable
-from motetune.cli.node_table import figure
-from motetune.cli.understood import pace, understood
+from motetune.cli.node_table import BATTERY_CAVEAT, figure, theta_and_batch, theta_heading
+from motetune.cli.understood import duration, pace, understood
 
 
 def verdicts(nodes: list[Json]) -> Iterator[RenderableType]:
@@ -20,7 +20,13 @@ def verdicts(nodes: list[Json]) -> Iterator[RenderableType]:
         yield Text(f"{printable(node['id'])}: {node['arrivals']:,} arrivals{timing}", "bold")
         yield Text(_verdict(node))
         yield _table(node)
+        yield "If 99% of messages must arrive within a bound, the least radio time is:"
+        yield _trade_off(node)
     yield "Delay and radio time are seconds a message."
+    if any(node["battery_days"] for node in nodes):
+        yield f"Days are on a full battery. {BATTERY_CAVEAT}"
+    else:
+        yield "For the battery's life, pass --battery-mah, --radio-ma and --sleep-ua."
     if any(node["saving_assumed"] for node in nodes):
         yield (
             "The saving is assumed: it holds for a radio that is on from each call until the poll. "
@@ -33,9 +39,27 @@ def _verdict(node: Json) -> str:
         return "That is too few to tell a saving from noise."
     found = f"{node['held_out_saving']:z.1%} ± {node['held_out_error']:.1%} on parts of the trace held out"
     if not node["pays"]:
-        return f"Batching does not pay: the best values saved {found}."
+        terms = "within max_delay" if node["objective"] == "battery" else "at this alpha and w_max"
+        return f"Batching does not pay {terms}: the best values saved {found}."
     what = "Batching pays" if node["w"] else "Batching does not pay, but a smaller buffer does"
-    return f"{what}: use W = {node['w']:g} s and θ = {node['theta']}. That saved {found}."
+    w, theta = f"W = {node['w']:g} s", f"θ = {node['theta']}"
+    values = f"{w}, {theta} and batch = {node['batch']}" if node["batch"] else f"{w} and {theta}"
+    days, alone = figure(node["battery_days"]), figure(node["battery_days_unbatched"])
+    life = f" The battery lasts {days} days, against {alone}." * bool(node["battery_days"])
+    return f"{what}: use {values}. That saved {found}.{life}"
+
+
+def _trade_off(node: Json) -> Table:
+    rows, has_battery = node["trade_off"], bool(node["battery_days"])
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("bound", "W (s)", theta_heading(rows), "delay", "radio saved", *["days"] * has_battery):
+        table.add_column(heading, justify="right")
+    for row in rows:
+        is_met = (row["delay_p99"] or 0.0) <= 1.05 * row["max_delay"]
+        bound = duration(row["max_delay"]) + ", not met" * (not is_met)
+        cells = figure(row["w"]), theta_and_batch(row), figure(row["delay"]), f"{row['radio_saved']:z.0%}"
+        table.add_row(bound, *cells, *[figure(row["battery_days"])] * has_battery)
+    return table
 
 
 def _table(node: Json) -> Table:

@@ -5,7 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.text import printable
-from motetune.cli.node_table import figure, problem_lines
+from motetune.cli.node_table import figure, problem_lines, theta_and_batch, theta_heading
 from motetune.cli.output import remarks, results, show
 from motetune.studies.emulate.expectations import Check
 from motetune.studies.emulate.report import Json
@@ -28,7 +28,8 @@ def _table(report: Json) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("group", overflow="fold")
     table.add_column("", no_wrap=True)
-    for heading in ("W (s)", "θ", "delay", "99%", "radio", "loss", "cost", "vs best"):
+    theta = theta_heading([group["tuned"] for group in report["groups"]])
+    for heading in ("W (s)", theta, "delay", "99%", "radio", "loss", "cost", "vs best"):
         table.add_column(heading, justify="right", no_wrap=True)
     groups, overall = report["groups"], report[ALL]
     says_more = len(groups) > 1 or groups[0]["tuned"]["messages"] != overall["tuned"]["messages"]
@@ -45,7 +46,7 @@ def _cells(entry: Json, kind: str) -> list[str]:
     row, best = entry[kind], (entry["best_fixed"] or {}).get("cost")
     return [
         figure(row["w"]) if "w" in row else "",
-        str(row.get("theta", "")),
+        theta_and_batch(row) if "theta" in row else "",
         *(figure(row[key]) for key in ("delay", "delay_p99", "radio_time")),
         "-" if row["loss"] is None else f"{row['loss']:.1%}",
         figure(row["cost"]),

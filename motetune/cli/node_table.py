@@ -12,12 +12,15 @@ from controller.text import printable
 
 Node = dict[str, Any]
 _MOST_LISTED = 20
+BATTERY_CAVEAT = "That is an estimate from radio_ma and sleep_ua alone."
 
 
 def node_table(nodes: list[Node]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("node", overflow="fold")
-    for heading in ("messages", "W (s)", "θ", "version", "cost", "unbatched", "saved"):
+    has_batteries = any(node.get("battery_days") for node in nodes)
+    headings = ("messages", "W (s)", theta_heading(nodes), "version", "cost", "unbatched", "saved")
+    for heading in (*headings, *["days"] * has_batteries):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("state")
     for node in nodes:
@@ -25,16 +28,32 @@ def node_table(nodes: list[Node]) -> Table:
             Text(printable(node["id"])),
             f"{node['arrivals']:,}",
             figure(node["w"]),
-            str(node["theta"]),
+            theta_and_batch(node),
             str(node["version"]),
             figure(node["cost"]),
             figure(node["cost_unbatched"]),
             _saving(node),
+            *[_days(node)] * has_batteries,
             _state(node),
         )
-    if any(_saving(node).endswith("*") for node in nodes):
-        table.caption = "* Assumed, since the node's radio is not known."
+    is_assumed = any(_saving(node).endswith("*") for node in nodes)
+    notes = ["* Assumed, since the node's radio is not known."] * is_assumed
+    notes += [f"Days on a full battery, and in brackets without batching. {BATTERY_CAVEAT}"] * has_batteries
+    table.caption = "\n".join(notes) or None
     return table
+
+
+def theta_heading(rows: list[Node]) -> str:
+    return "θ/batch" if any(row.get("batch") for row in rows) else "θ"
+
+
+def theta_and_batch(row: Node) -> str:
+    return f"{row['theta']}/{row['batch']}" if row.get("batch") else str(row["theta"])
+
+
+def _days(node: Node) -> str:
+    days = node.get("battery_days")
+    return f"{figure(days)} ({figure(node['battery_days_unbatched'])})" if days else "-"
 
 
 def figure(value: float | None) -> str:

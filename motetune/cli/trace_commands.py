@@ -9,13 +9,15 @@ import motetune
 from motetune.cli.flags import AsJson, Config, Plot, keywords
 from motetune.traces.choices import DateOrder, DecimalMark, TimeUnit
 
+_NODE = "The node; these win over --config"
+
 
 def _of_file(text: str, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel="The file, if it cannot be worked out", **more)
 
 
 def _of_node(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="The node; these win over --config")
+    return typer.Option(help=text, rich_help_panel=_NODE)
 
 
 Trace = Annotated[Path, typer.Argument(help="CSV, columns or JSON, gzipped or not; - for standard input.")]
@@ -36,6 +38,15 @@ def advise(
     connect_time: Annotated[float | None, _of_node("Seconds for a link with no polls to come up.")] = None,
     poll_period: Annotated[float | None, _of_node("Seconds between the receiver's polls.")] = None,
     poll_rate: Annotated[float | None, _of_node("Polls a second, if they come at random.")] = None,
+    objective: Annotated[
+        str | None, _of_node("battery: the least radio time within --max-delay. Or cost, the default.")
+    ] = None,
+    battery_mah: Annotated[float | None, _of_node("With the next two, gives the battery's life.")] = None,
+    radio_ma: Annotated[float | None, _of_node("The current while the radio is on.")] = None,
+    sleep_ua: Annotated[float | None, _of_node("The current while the node sleeps.")] = None,
+    batch: Annotated[
+        bool, typer.Option("--batch", help="Its firmware can call by count.", rich_help_panel=_NODE)
+    ] = False,
     alpha: Annotated[float | None, _of_node("Seconds of delay that a second of radio time is worth.")] = None,
     radio_mw: Annotated[float | None, _of_node("The radio's power while it is on.")] = None,
     delay_price_mj: Annotated[float | None, _of_node("With --radio-mw, in place of --alpha.")] = None,

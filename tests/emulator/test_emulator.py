@@ -28,8 +28,11 @@ def test_one_message_a_poll_is_the_birth_death_queue(theta, right):
 
 
 @pytest.mark.parametrize("rules", [Rules(), Rules(3, 1, 0.0), Rules(0, 0, 0.2), Rules(2, 2, 0.3)])
-def test_the_compiled_node_equals_the_node(rules):
-    spec = node_spec(Poisson(1.5), w=1.3, theta=6, link=BurstyLink(0.7, 0.3), rules=rules, overhears=True)
+@pytest.mark.parametrize("batch", [0, 2])
+def test_the_compiled_node_equals_the_node(rules, batch):
+    spec = node_spec(
+        Poisson(1.5), w=1.3, theta=6, batch=batch, link=BurstyLink(0.7, 0.3), rules=rules, overhears=True
+    )
     recorder = record(spec, 900)
     events = [event for report in recorder.reports for event in report.events]
     arrivals, polls = (np.array([e.t for e in events if e.e == kind]) for kind in ("arrival", "poll"))
@@ -38,7 +41,7 @@ def test_the_compiled_node_equals_the_node(rules):
     queued = np.cumsum([(e.e == "arrival") - (e.e == "drop") - (e.ok is True) for e in events])
     last = np.flatnonzero(queued == 0)[-1]
     buffered = (queued[:last] * np.diff([event.t for event in events[: last + 1]])).sum()
-    outcome = run_fixed(arrivals[arrivals <= events[last].t], polls, link, rules, 1.3, 6)
+    outcome = run_fixed(arrivals[arrivals <= events[last].t], polls, link, rules, 1.3, 6, batch=batch)
     assert outcome.seconds_buffered == pytest.approx(buffered, rel=1e-5)
     assert outcome.lost == sum(event.e == "drop" for event in events[: last + 1]) > 0
 

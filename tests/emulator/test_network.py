@@ -6,6 +6,7 @@ import ciw
 import numpy as np
 import pytest
 
+from controller.settings.node import NodeSettings
 from emulator.deployment import Deployment
 from emulator.links import BurstyLink, RecordedLink
 from emulator.network.fixed import FixedNetwork
@@ -40,7 +41,7 @@ def random_network(pick):
                 [BurstyLink(), BurstyLink(0.6, 0.4), RecordedLink(np.array([True, False, False, True, True]))]
             ),
             Rules(pick.randint(0, 3), pick.randint(0, 2), airtime, pick.choice([0.0, 4.03])),
-            Params(0, pick.choice([0.0, 1.37]), pick.randint(1, 9)),
+            Params(0, pick.choice([0.0, 1.37]), pick.randint(1, 9), pick.choice([None, 0, 1, 2, 3])),
             move_rate=pick.choice([0.0, 0.3]),
             expiry_rate=pick.choice([0.0, 0.1]),
             routes=tuple((f"n{other}", 0.9 / count) for other in range(count)),
@@ -66,7 +67,7 @@ def test_the_compiled_network_equals_the_deployment(seeds):
         for mote in deployment.motes.values():
             mote.delays = []
         deployment.run_until(150)
-        measured = FixedNetwork(nodes, seed, 150, 20).measure([(n.params.w, n.params.theta) for n in nodes])
+        measured = FixedNetwork(nodes, seed, 150, 20).measure([n.params.values for n in nodes])
         for mote, before, (outcome, delays) in zip(deployment.motes.values(), warm, measured, strict=True):
             assert outcome == pytest.approx(mote.outcome().since(before), abs=1e-6), seed
             assert delays.tolist() == pytest.approx(mote.delays), seed
@@ -135,10 +136,7 @@ def test_the_search_finds_each_groups_known_best():
         node_spec(name="a"),
         node_spec(name="b", receiver=ReceiverSpec("grid", PeriodicPolls(1.0, 0.002))),
     ]
-    groups = [
-        Choices([node], 20, 100, lambda w, theta: (min(max(w, 0), 30), min(max(theta, 1), 64)))
-        for node in nodes
-    ]
+    groups = [Choices([node], 20, 100, NodeSettings().allowed) for node in nodes]
     network = FixedNetwork(nodes, 0, 40_000)
     costs = [outcome.cost(20, 100) for outcome in network.outcomes(best_values(network, groups))]
     assert costs == pytest.approx([6.32, 4.18], rel=0.02)

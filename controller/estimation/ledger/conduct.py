@@ -9,7 +9,7 @@ import numpy as np
 from firmware_sim.compiled.arrays import Record
 from firmware_sim.compiled.jit import step
 
-RIGHT, LONG, RESTARTED, OTHER_UNIT, SHORT, REPEATED = range(6)
+RIGHT, LONG, RESTARTED, OTHER_UNIT, SHORT, REPEATED, PAST_BATCH = range(7)
 # A timer may be off by this share of W, besides `timer_slack`.
 _LEEWAY = 0.25
 _TICK = 0.02
@@ -25,6 +25,8 @@ FIELDS = [
     ("odd_kind", "i8"),
     ("timers", "i8"),  # right ones whose W was certain
     ("busy_timers", "i8"),  # right ones that a later arrival could have restarted
+    ("full_batches", "i8"),  # calls that came by the count, well before the timer's end
+    ("filled_at", "f8"),  # when the present batch was full, or infinity
     ("proven_w", "f8"),  # the longest W that a timer has borne out
     ("longest_queue", "i8"),
     ("surely_queued", "i8"),  # unlike the ledger's count, it never starts again between two reports
@@ -59,11 +61,13 @@ def note_arrival(state: Record) -> None:
     state.surely_queued += 1
     if state.after_visit:
         state.after_visit, state.is_timing = False, True
-        state.timed_from, state.timed_arrivals = state.clock, 0
+        state.timed_from, state.timed_arrivals, state.filled_at = state.clock, 0, np.inf
         # A report does not say when its new W came.
         former = state.former_w if state.w_changed else state.w
         state.least_w, state.most_w = min(state.w, former), max(state.w, former)
     state.timed_last, state.timed_arrivals = state.clock, state.timed_arrivals + 1
+    if 0 < state.batch <= min(state.timed_arrivals, state.theta):
+        state.filled_at = min(state.filled_at, state.clock)
     if state.queued > state.longest_queue:
         state.longest_queue, state.has_news = state.queued, True
 
@@ -80,6 +84,8 @@ def note_call(state: Record) -> None:
     state.is_timing = False
     seconds, spread = state.clock - state.timed_from, state.timed_last - state.timed_from
     least, most = min(state.least_w, state.w), max(state.most_w, state.w)
+    if state.batch_changed or (state.filled_at < np.inf and _ended_by_count(state, seconds, least)):
+        return
     is_busy = spread > _LEEWAY * most > 0
     kind = RIGHT
     if _is_other_unit(seconds, state.most_w) and (seconds > most or seconds < least / 2):
@@ -98,6 +104,20 @@ def note_call(state: Record) -> None:
     state.timers += least == most
     state.busy_timers += is_busy and is_borne_out
     state.proven_w = max(state.proven_w, most * is_borne_out)
+
+
+@step
+def _ended_by_count(state: Record, seconds: float, least_w: float) -> bool:
+    """Or should have. The timer then shows nothing."""
+    late = state.clock - state.filled_at
+    if late > _TICK + min(_LEEWAY * state.w, state.timer_slack):
+        _note_odd(state, PAST_BATCH, late)
+        return True
+    is_early = seconds < (1 - _LEEWAY) * least_w
+    state.full_batches += is_early
+    state.suspicion *= 0.9 if is_early else 1.0
+    state.has_news |= is_early and state.full_batches == 1
+    return bool(seconds < (1 + _LEEWAY) * state.w)
 
 
 @step

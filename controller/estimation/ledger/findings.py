@@ -40,6 +40,10 @@ class Conduct:
         return bool(self._state["busy_timers"])
 
     @property
+    def calls_by_count(self) -> bool:
+        return bool(self._state["full_batches"])
+
+    @property
     def is_suspect(self) -> bool:
         return bool(self._state["suspicion"] > 0.5)
 
@@ -47,12 +51,13 @@ class Conduct:
     def longest_queue(self) -> int:
         return int(self._state["longest_queue"])
 
-    def scale_slack(self, cost: float) -> None:
-        self._state["timer_slack"] = _SLACK * cost
+    def scale_slack(self, seconds: float) -> None:
+        """`seconds` is the delay that a message's cost is worth."""
+        self._state["timer_slack"] = _SLACK * seconds
 
     def distrust(self) -> None:
         """It must prove itself again."""
-        for key in ("suspicion", "timers", "busy_timers", "proven_w", "early_overflows"):
+        for key in ("suspicion", "timers", "busy_timers", "full_batches", "proven_w", "early_overflows"):
             self._state[key] = 0
 
     def fault(self) -> Fault | None:
@@ -78,6 +83,9 @@ class Conduct:
         if kind == conduct.RESTARTED:
             cure = "Start the timer only for a message that finds the buffer empty"
             return Fault("model_disagrees", f"{seen} s: it restarts at each arrival. {cure}")
+        if kind == conduct.PAST_BATCH:
+            seen = f"it called {seconds:.4g} s after its batch was full"
+            return Fault("model_disagrees", f"{seen}. It should call at once, or report no batch")
         if kind == conduct.REPEATED:
             seen = f"with W = {w:g} s it leaves messages behind, and waits {seconds:.4g} s to call for them"
             return Fault("model_disagrees", f"{seen}. It should call again at once")

@@ -14,7 +14,7 @@ from controller.estimation.ledger.stretch import Books, Stretch, read_tape
 from controller.estimation.persistence import Memory, plain, revived
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
-from firmware_sim.wire import DROP_REASONS, Params
+from firmware_sim.wire import DROP_REASONS, Params, Values
 
 # Stretches start short, for an early first estimate, and grow to spread the work of each.
 _SHORTEST_STRETCH = 6
@@ -24,7 +24,12 @@ _GROWTH = 0.125
 _FIRST_POLLS = 6
 _REMEMBERED: tuple[str, ...] = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
 _REMEMBERED += ("timers", "busy_timers", "proven_w", "longest_queue", "readings", "calls_unheard")
-_REMEMBERED += ("passed", "limit", "support", "attempt_seconds", "attempts_timed")
+_REMEMBERED += ("passed", "limit", "support", "attempt_seconds", "attempts_timed", "full_batches")
+
+
+def wait_of(held: Values) -> float:
+    """A number that is much the same for values under which a node's visits are."""
+    return held.w * (held.batch or 1)
 
 
 class Ledger:
@@ -107,7 +112,7 @@ class Ledger:
             if stop == rules.STRETCH_ENDED:
                 stretches.append(self._cut(held, receiver))
             elif stop == rules.OBSERVED:
-                self._state["visits_wanted"] = self._observe(self._state["observation"], held.w)
+                self._state["visits_wanted"] = self._observe(self._state["observation"], wait_of(held.values))
             else:
                 self._tape = np.concatenate((self._tape, np.zeros(tape.GROWTH, tape.ENTRY)), dtype=tape.ENTRY)
 
@@ -117,7 +122,8 @@ class Ledger:
     def _hold(self, held: Params) -> None:
         state, former, self._held = self._state, self._held or held, held
         state["former_w"], state["w"], state["theta"] = state["w"], held.w, held.theta
-        if held.w != former.w:
+        state["batch"], state["batch_changed"] = held.batch or 0, held.batch != former.batch
+        if (held.w, held.batch) != (former.w, former.batch):
             state["visits_wanted"] = 1
         state["w_changed"], state["theta_changed"] = held.w != former.w, held.theta != former.theta
 

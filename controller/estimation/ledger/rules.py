@@ -79,7 +79,7 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> tuple[in
     if state.phase == WAITING and not state.on_trial:
         conduct.note_running_timer(state)
     has_news, state.has_news = state.has_news, False
-    state.w_changed = state.theta_changed = False
+    state.w_changed = state.theta_changed = state.batch_changed = False
     return DONE_WITH_NEWS if has_news else DONE, len(rows)
 
 
@@ -135,7 +135,8 @@ def _call(state: Record, tape: Records) -> None:
         return
     timer = state.clock - state.timer_start
     if state.on_trial:
-        if not state.seen_tx and abs(timer - state.w) > _TIMER_SLACK * (1 + state.w):
+        is_whole = state.queued == state.batch or abs(timer - state.w) <= _TIMER_SLACK * (1 + state.w)
+        if not (state.seen_tx or is_whole):
             start_trial(state)
             return
         end_trial(state, True)

@@ -26,7 +26,8 @@ STATE = np.dtype(
         *habits.FIELDS,
         ("tail", "f8"),
         ("calls_unheard", "i8"),  # since it last reported a poll that did not catch it
-        ("theta_changed", "?"),
+        *[(name, "?") for name in ("theta_changed", "batch_changed")],
+        ("batch", "i8"),
         *[
             (name, "f8")
             for name in ("w", "airtime", "clock", "timer_start", "call_start", "last_tx", "tx_lag")

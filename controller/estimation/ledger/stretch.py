@@ -11,9 +11,8 @@ from firmware_sim.compiled.jit import hot_kernel
 from firmware_sim.radio import RadioUse
 from firmware_sim.wire import Params
 
-_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _CALL_STARTS, _CALL_ENDS, _WAITS, _RESTS, _CATCHES, _ROWS = (
-    range(12)
-)
+_ARRIVALS, _W, _THETA, _TIMES, _FIRSTS, _LASTS, _CALL_STARTS, _CALL_ENDS, _WAITS, _RESTS, _CATCHES = range(11)
+_BATCH, _ROWS = range(11, 13)
 
 
 class Books(NamedTuple):
@@ -47,6 +46,7 @@ class Arrivals(NamedTuple):
     times: Floats
     w: Floats
     theta: Floats
+    batch: Floats
     """What the node held at each."""
 
 
@@ -94,7 +94,9 @@ def read_tape(entries: Records, length: int, last_poll: float, last_number: floa
     rows[_TIMES, 0], rows[_FIRSTS, 0] = last_poll, last_number
     arrivals, polls, calls, catches, seconds, overheard, number = _sort_entries(entries, length, rows)
     return (
-        Arrivals(rows[_ARRIVALS, :arrivals], rows[_W, :arrivals], rows[_THETA, :arrivals]),
+        Arrivals(
+            rows[_ARRIVALS, :arrivals], rows[_W, :arrivals], rows[_THETA, :arrivals], rows[_BATCH, :arrivals]
+        ),
         Marks(
             rows[_TIMES, : polls + 2],
             rows[_FIRSTS, : polls + 1],
@@ -121,7 +123,7 @@ def _sort_entries(
         kind, time, value = entries[index]["kind"], entries[index]["time"], entries[index]["value"]
         if kind == tape.ARRIVAL:
             rows[_ARRIVALS, arrivals], rows[_W, arrivals] = time, value
-            rows[_THETA, arrivals] = entries[index]["theta"]
+            rows[_THETA, arrivals], rows[_BATCH, arrivals] = entries[index]["theta"], entries[index]["batch"]
             arrivals += 1
         elif kind == tape.SPLICE:
             rows[_FIRSTS, polls] = value

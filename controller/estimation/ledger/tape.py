@@ -13,7 +13,7 @@ from firmware_sim.compiled.jit import step
 # the last poll a second number. From CALL_START to CAUGHT or CALL_END the node called, so it missed no poll.
 # The `value` of a CALL_START is how long the node had rested since its last visit.
 ARRIVAL, CAUGHT, OVERHEARD, SPLICE, CALL_START, CALL_END = range(6)
-ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("kind", "u1")])
+ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("batch", "u2"), ("kind", "u1")])
 CAPACITY = 384
 # Most nodes never need half of the capacity, so a tape grows by this much at a time.
 GROWTH = 32
@@ -46,7 +46,7 @@ def append(state: Record, tape: Records, kind: int, time: float, value: float) -
         entry.time = max(time + state.offset, state.safe_time)
     else:
         state.tape_time = entry.time
-    entry.kind, entry.value, entry.theta = kind, value, state.theta
+    entry.kind, entry.value, entry.theta, entry.batch = kind, value, state.theta, state.batch
     state.tape_length += 1
     state.tape_arrivals += kind == ARRIVAL
 

@@ -5,7 +5,7 @@ Without them a long timer looks free until it ends, and a large θ until the que
 
 import numpy as np
 
-from controller.estimation.shadows.prices import Prices, radio_time
+from controller.estimation.shadows.prices import Prices, cost, radio_time
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.compiled.jit import hot_kernel, step
 
@@ -18,7 +18,7 @@ def cost_of_emptying(
     later_visits = np.ceil(queued / per_poll) - 1 if per_poll else 0.0
     delay = queued * (timer_left + mean_wait + interval * later_visits / 2)
     radio = radio_time(prices, mean_wait + interval * later_visits, 1 + later_visits, queued, prices.tail)
-    return float(delay + prices.alpha * radio) if queued else 0.0
+    return cost(prices, delay, radio, 0.0) if queued else 0.0
 
 
 def cost_of_overfilling(

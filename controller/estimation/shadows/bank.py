@@ -14,7 +14,7 @@ QUEUED, TIMER_LEFT, WAS_QUEUED, TIMER_WAS_LEFT, _ROWS = range(8, 13)
 
 class Bank(Protocol):
     def run(self, world: World) -> Floats:
-        """The tally. Shadow number `row * len(w) + column` has `theta[row]` and `w[column]`."""
+        """The tally. Shadow number `row * len(w) + column` has `theta[row]`, `batch[row]` and `w[column]`."""
 
 
 def blank_tally(shadows: int) -> Floats:

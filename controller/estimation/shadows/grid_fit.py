@@ -6,6 +6,7 @@ from controller.settings.node import NodeSettings
 # A period may shift by this share, and other times by this factor.
 _PERIOD_SHIFT = 0.01
 _FACTOR = 3.0
+_AIM_FACTOR = 1.9
 _MOST_PATIENCE = 32
 
 
@@ -32,6 +33,10 @@ def _fits(grid: Grid, scales: Scales, settings: NodeSettings) -> bool:
         _PERIOD_SHIFT * scales.timer / 10, scales.jitter
     ):
         return False
+    if grid.movable or settings.saves_battery:
+        aim = scales.aim(settings, grid.counting_theta or settings.theta_max)
+        if not 1 / _AIM_FACTOR < aim / grid.aim < _AIM_FACTOR:
+            return False
     ratio = scales.interval / grid.interval
     if scales.periodic:
         return grid.periodic and abs(ratio - 1) < _PERIOD_SHIFT

@@ -23,16 +23,18 @@ _AT_REST = np.dtype(
 
 
 class ScalarBank:
-    def __init__(self, w: Floats, theta: Floats, list_up_to: int) -> None:
+    def __init__(self, w: Floats, theta: Floats, batch: Floats, list_up_to: int) -> None:
         """Each shadow lists up to `list_up_to` of its messages; with 0 it only counts them."""
-        self._w, self._theta, self._list_up_to = w, theta, list_up_to
+        self._w, self._theta, self._batch = w, theta, batch
+        # The θ of a row that calls by count may change.
+        self._room = np.minimum(np.where(batch > 0, theta.max(), theta), list_up_to)
         self._resting = np.zeros(len(w) * len(theta), _AT_REST)
         self._resting["last_ok"] = True
-        self._slots = new_slots(len(w) * int(np.minimum(theta, list_up_to).sum()))
+        self._slots = new_slots(len(w) * int(self._room.sum()))
 
     def run(self, world: World) -> Floats:
         tally, worker = bank.blank_tally(len(self._resting)), np.zeros(1, rules.SHADOW)
-        _run(self._resting, self._w, self._theta, self._list_up_to, worker, self._slots, world, tally)
+        _run(self._resting, self._w, self._theta, self._batch, self._room, worker, self._slots, world, tally)
         return tally
 
 
@@ -41,7 +43,8 @@ def _run(
     resting: Records,
     w: Floats,
     theta: Floats,
-    list_up_to: int,
+    batch: Floats,
+    room: Floats,
     worker: Records,
     slots: Floats,
     world: World,
@@ -49,9 +52,10 @@ def _run(
 ) -> None:
     shadow: Record = local_copy(worker[0])
     for index in range(len(resting)):
-        shadow.w, shadow.theta = w[index % len(w)], theta[index // len(w)]
+        row = index // len(w)
+        shadow.w, shadow.theta, shadow.batch = w[index % len(w)], theta[row], batch[row]
         shadow.base += shadow.capacity
-        shadow.capacity = min(shadow.theta, list_up_to)
+        shadow.capacity = room[row]
         _wake(shadow, resting[index], world)
         tally[bank.WAS_QUEUED, index], tally[bank.TIMER_WAS_LEFT, index] = shadow.queued, _timer_left(shadow)
         rules.run_stretch(shadow, slots, world)

@@ -89,8 +89,9 @@ def _poll_for(shadow: Record, world: World) -> float:
     if world.stays_linked and steps.is_linked(shadow):
         return float(max(shadow.call_at, shadow.clock))
     if len(world.polls.waits):
-        # Shadows whose timers began at the same message share their luck.
-        return link_up(world.polls, shadow.call_at, np.rint(1e3 * (shadow.call_at - shadow.w)))
+        # Shadows share their luck if the same message began their timers, or filled their batches.
+        cause = shadow.call_at if steps.has_a_batch(shadow) else shadow.call_at - shadow.w
+        return link_up(world.polls, shadow.call_at, np.rint(1e3 * cause))
     return next_poll(world.polls, shadow.call_at)
 
 

@@ -1,4 +1,4 @@
-"""The cost over all W and θ, from a bank of shadows on the node's own traffic."""
+"""The cost over all values, from a bank of shadows on the node's own traffic."""
 
 from collections.abc import Sequence
 from math import exp
@@ -12,7 +12,8 @@ from controller.estimation.polls.fit import PollFit
 from controller.estimation.shadows import backlog, bank
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.history import MEMORY_MESSAGES, History
-from controller.estimation.shadows.prices import Prices, radio_time
+from controller.estimation.shadows.poll_luck import seconds_spared
+from controller.estimation.shadows.prices import Prices, cost, radio_time
 from controller.estimation.shadows.scalar_bank import ScalarBank
 from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World
@@ -36,7 +37,8 @@ class Split(NamedTuple):
     """Delivered after `max_delay`."""
 
     def costs(self, settings: NodeSettings) -> Floats:
-        return self.delay + settings.alpha * self.radio + settings.rejection_cost * self.loss
+        alpha, rejection_cost, delay = settings.weights
+        return delay * self.delay + alpha * self.radio + rejection_cost * self.loss
 
 
 class Comparison(NamedTuple):
@@ -63,7 +65,7 @@ class Surface:
         """False if it was saved by a version that counted only the calling."""
         self._list_up_to = list_up_to
         self._bank: bank.Bank | None = None
-        self._prices: Sequence[float] = Prices(float(settings.alpha), float(settings.rejection_cost))
+        self._prices: Sequence[float] = Prices(*settings.weights[:2], delay=settings.weights.delay)
         self._totals = np.zeros((bank.LATE + self.lists_messages, shadows), np.float32)
         self._uses = np.zeros((bank.CATCHES - bank.VISITS, shadows), np.float32)
         self._former_polls = 0.0, 0.0
@@ -91,7 +93,7 @@ class Surface:
 
     @property
     def lost(self) -> NDArray[np.float32]:
-        """Messages, by θ and W."""
+        """Messages, by row and column."""
         return self._totals.reshape(len(self._totals), len(self.grid.theta), -1)[bank.LOST, :, :]
 
     @property
@@ -131,6 +133,18 @@ class Surface:
         self.history.add(costs, messages)
         return self._paid(tally, tally[bank.VISITS : bank.CATCHES], own)
 
+    def count_at(self, shadow: int, former: int) -> None:
+        """Give the rows that call by count the θ of a plain shadow, and what it has gained on `former`."""
+        grid, columns = self.grid, len(self.grid.w)
+        theta, rows = grid.values(shadow).theta, slice(grid.plain, grid.plain + grid.movable)
+        moved, shift = slice(rows.start * columns, rows.stop * columns), np.zeros(self._totals.shape[1])
+        shift[moved] = -self.history.compare(former)[1][shadow]
+        self.history.shift(shift)
+        for table in (self._totals, self._uses):
+            table[:, moved] = (table[:, moved] + (table[:, [shadow]] - table[:, [former]])).clip(0)
+        # In place, since the bank reads it too.
+        grid.theta[rows] = theta
+
     def forget_before_change(self, shadow: int) -> bool:
         changed = self.history.forget_before_change((shadow, self.unbatched))
         if changed:
@@ -142,12 +156,15 @@ class Surface:
 
     def compare(self, shadow: int, polls: PollFit, doubt: Floats | None = None) -> Comparison:
         """`doubt` is the covariance of the prices of calling, a visit and an attempt."""
-        cost, gains, variances = self.history.compare(shadow)
+        paid, gains, variances = self.history.compare(shadow)
+        if len(self.grid.counts) and polls.period and not self.prices.tail:
+            luck = self._poll_luck(polls.period) / self.history.messages
+            paid, gains = paid + luck[shadow], gains + luck[shadow] - luck
         settings, interval, messages = self.settings, polls.interval, self.history.messages
-        per_second = settings.alpha * self.prices.calling
+        per_second = self.prices.alpha * self.prices.calling
         if doubt is not None:
             uses = np.vstack((self._totals[bank.CALLING], self._uses[:2]), dtype=float)
-            uses = (uses - uses[:, [shadow]]) * (settings.alpha / self.messages)
+            uses = (uses - uses[:, [shadow]]) * (self.prices.alpha / self.messages)
             variances += ((doubt @ uses) * uses).sum(axis=0).clip(0)
         if polls.waits_are_draws:
             # Calls were counted at their mean length, which is itself only estimated.
@@ -158,16 +175,26 @@ class Surface:
             variances += (per_second * interval / messages) ** 2
         if settings.per_poll and not self.lists_messages:
             rate, capacity = self.messages / self._seconds, settings.per_poll / interval
-            excess = backlog.cost_of_overfilling(self.grid.theta, rate, capacity, settings.rejection_cost)
+            plain = self.grid.theta[: self.grid.plain]
+            excess = backlog.cost_of_overfilling(plain, rate, capacity, settings.rejection_cost)
+            excess = excess[plain.searchsorted(self.grid.theta)]
             excess = (excess * (_MODEL_MESSAGES / messages)).repeat(len(self.grid.w))
             gains += excess[shadow] - excess
-        return Comparison(cost, gains, np.sqrt(variances))
+        return Comparison(paid, gains, np.sqrt(variances))
+
+    def _poll_luck(self, period: float) -> Floats:
+        """In cost. The plain shadows share most of their luck, and are left as they are."""
+        columns, spared, prices = len(self.grid.w), np.zeros(self._totals.shape[1]), self.prices
+        first, calls = self.grid.plain * columns, self._uses[0]
+        seconds_spared(self._totals[bank.CALLING, first:], calls[first:], columns, period, spared[first:])
+        waiting = self.messages / calls.clip(1.0)
+        return np.asarray(spared * (prices.alpha * prices.calling + prices.delay * waiting))
 
     def _bank_for(self, world: World) -> bank.Bank:
         needs_steps = self._list_up_to or world.airtime or world.tail or len(world.polls.waits)
         if needs_steps and not isinstance(self._bank, ScalarBank):
-            self._bank = ScalarBank(self.grid.w, self.grid.theta, self._list_up_to)
-        self._bank = self._bank or VectorBank(self.grid.w, self.grid.theta)
+            self._bank = ScalarBank(self.grid.w, self.grid.theta, self.grid.batch, self._list_up_to)
+        self._bank = self._bank or VectorBank(self.grid.w, self.grid.theta, self.grid.batch)
         return self._bank
 
     def _radio(self, prices: Prices) -> Floats:
@@ -178,7 +205,7 @@ class Surface:
     def _paid(self, totals: NDArray[np.floating], uses: NDArray[np.floating], shadow: int) -> float:
         prices, (delay, calling, loss) = self.prices, totals[: bank.LATE, shadow].tolist()
         radio = radio_time(prices, calling, *uses[:, shadow].tolist())
-        return float(delay + prices.alpha * radio + prices.rejection_cost * loss)
+        return float(cost(prices, delay, radio, loss))
 
 
 @hot_kernel
@@ -210,5 +237,6 @@ def _book(
         owes = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, mean_wait, interval)
         queued, timer_left = tally[bank.WAS_QUEUED, shadow], tally[bank.TIMER_WAS_LEFT, shadow]
         owed = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, former_wait, former_interval)
-        lost = prices.rejection_cost * tally[bank.LOST, shadow]
-        costs[shadow] = tally[bank.BUFFERED, shadow] + prices.alpha * radio + lost + owes - owed
+        costs[shadow] = (
+            cost(prices, tally[bank.BUFFERED, shadow], radio, tally[bank.LOST, shadow]) + owes - owed
+        )

@@ -20,25 +20,35 @@ _AT_REST = np.dtype([("call_at", "f8"), ("queued", "u2"), ("last_ok", "?")])
 # the rows do not overlap. A power of two here would make them fight for the same cache sets.
 _LANES = 1000
 _PER_CACHE_LINE = 8
-_W, _THETA, _QUEUED, _CALL_AT, _LAST_OK, _BUFFERED, _CALLING, _LOST, _CATCHES, _WORK_SIZE = range(
-    0, 10 * _LANES, _LANES
+_W, _THETA, _BATCH, _QUEUED, _CALL_AT, _LAST_OK, _BUFFERED, _CALLING, _LOST, _CATCHES, _WORK_SIZE = range(
+    0, 11 * _LANES, _LANES
 )
 
 
 class VectorBank:
-    def __init__(self, w: Floats, theta: Floats) -> None:
-        self._w, self._theta = w, theta
+    def __init__(self, w: Floats, theta: Floats, batch: Floats) -> None:
+        self._w, self._theta, self._batch = w, theta, batch
         self._resting = np.zeros(len(w) * len(theta), _AT_REST)
         self._resting["call_at"], self._resting["last_ok"] = np.inf, True
 
     def run(self, world: World) -> Floats:
         tally = bank.blank_tally(len(self._resting))
-        _run(self._resting, self._w, self._theta, np.empty(_WORK_SIZE + _PER_CACHE_LINE), world, tally)
+        _run(
+            self._resting,
+            self._w,
+            self._theta,
+            self._batch,
+            np.empty(_WORK_SIZE + _PER_CACHE_LINE),
+            world,
+            tally,
+        )
         return tally
 
 
 @hot_kernel
-def _run(resting: Records, w: Floats, theta: Floats, work: Floats, world: World, tally: Floats) -> None:
+def _run(
+    resting: Records, w: Floats, theta: Floats, batch: Floats, work: Floats, world: World, tally: Floats
+) -> None:
     start, end = world.polls.start, world.polls.end
     # A vector that straddles two cache lines takes half as long again.
     work = work[-np.int64(work.ctypes.data // work.itemsize) % _PER_CACHE_LINE :]
@@ -47,6 +57,7 @@ def _run(resting: Records, w: Floats, theta: Floats, work: Floats, world: World,
         lanes = min(_LANES, len(resting) - first)
         for lane in range(lanes):
             work[_W + lane], work[_THETA + lane] = w[column], theta[row]
+            work[_BATCH + lane] = batch[row] or np.inf
             row, column = (row, column + 1) if column + 1 < len(w) else (row + 1, 0)
             _wake(work, lane, resting[first + lane], start, end)
         _follow(work, lanes, world)
@@ -103,7 +114,8 @@ def _arrive(work: Floats, lanes: int, now: float, end: float) -> float:
     first_call = _rank(np.inf)
     for lane in range(lanes):
         kept = 1.0 if work[_QUEUED + lane] < work[_THETA + lane] else 0.0
-        call = min(work[_CALL_AT + lane], now + work[_W + lane])
+        is_full = work[_QUEUED + lane] + kept >= work[_BATCH + lane]
+        call = min(work[_CALL_AT + lane], now + (0.0 if is_full and kept else work[_W + lane]))
         work[_CALL_AT + lane] = call
         work[_QUEUED + lane] += kept
         work[_BUFFERED + lane] += kept * (end - now)

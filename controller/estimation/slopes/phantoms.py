@@ -20,6 +20,7 @@ SPA_STATE = np.dtype(
         *[
             (name, "f8")
             for name in (
+                "delay",
                 "alpha",
                 "rejection_cost",
                 "calling",
@@ -97,8 +98,8 @@ def _lead_over(state: Record, shadows: Records, phantom: int, other: int) -> flo
     # the real waits keeps the slope's mean and removes most of its noise.
     calling = state.interval * (ours.catches - theirs.catches)
     radio = state.calling * calling + state.visit * (ours.visits - theirs.visits)
-    lead = (
-        ours.buffered - theirs.buffered + state.alpha * (radio + state.attempt * (ours.tries - theirs.tries))
+    lead = state.delay * (ours.buffered - theirs.buffered) + state.alpha * (
+        radio + state.attempt * (ours.tries - theirs.tries)
     )
     lead += state.rejection_cost * (ours.lost - theirs.lost)
     return float(state.weight[phantom] * lead + state.lead[phantom])

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.estimation.ledger.stretch import Arrivals
 from controller.estimation.shadows import shadow as rules
-from controller.estimation.shadows.prices import Prices, radio_time
+from controller.estimation.shadows.prices import Prices, cost, radio_time
 from controller.estimation.shadows.world import World
 from controller.estimation.slopes.phantoms import (
     HIGHER_THETA,
@@ -28,7 +28,7 @@ from controller.estimation.slopes.phantoms import (
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats, Record, Records
 from firmware_sim.compiled.jit import hot_kernel, step
-from firmware_sim.compiled.node_steps import new_slots
+from firmware_sim.compiled.node_steps import has_a_batch, new_slots
 
 
 class Probed(NamedTuple):
@@ -54,9 +54,7 @@ class Probes:
     def run(self, world: World, arrivals: Arrivals, prices: Prices, w_step: float, interval: float) -> Probed:
         """`interval` is that of memoryless polls. Under others it is 0, and no phantom starts."""
         costs, parts = np.zeros(UNBATCHED + 3), (self._states, self._shadows, self._slots)
-        timers, settled, cut = _run(
-            *parts, world, prices, arrivals.w, arrivals.theta, w_step, interval, costs
-        )
+        timers, settled, cut = _run(*parts, world, prices, *arrivals[1:], w_step, interval, costs)
         listed = costs.tolist()
         return Probed(listed[:UNBATCHED], listed[UNBATCHED:], timers, settled, int(cut))
 
@@ -82,6 +80,7 @@ def _run(
     prices: Prices,
     w: Floats,
     theta: Floats,
+    batch: Floats,
     w_step: float,
     interval: float,
     costs: Floats,
@@ -89,7 +88,7 @@ def _run(
     state: Record = states[0]
     twin: Record = shadows[TWIN]
     state.interval, state.timers, state.settled, state.cut = interval, 0.0, 0.0, 0.0
-    state.alpha, state.rejection_cost, state.calling, state.visit, state.attempt, _ = prices
+    state.alpha, state.rejection_cost, state.calling, state.visit, state.attempt, _, state.delay = prices
     for shadow in shadows:
         rules.begin_stretch(shadow, world)
     _add_costs(prices, costs, shadows, -1.0)
@@ -102,17 +101,21 @@ def _run(
             state.timer_end = time + w[message]
         for index in range(len(shadows)):
             if is_in_use(state, index):
-                _hold(shadows[index], index, w[message], theta[message], w_step)
+                _hold(shadows[index], index, w[message], theta[message], batch[message], w_step)
                 rules.offer(shadows[index], slots, world, message)
+        if has_a_batch(twin):
+            # W has no say in a call that the count brings about.
+            state.timer_end = np.inf
     _add_costs(prices, costs, shadows, 1.0)
     return state.timers, state.settled, state.cut
 
 
 @step
-def _hold(probe: Record, index: int, w: float, theta: float, w_step: float) -> None:
+def _hold(probe: Record, index: int, w: float, theta: float, batch: float, w_step: float) -> None:
     if index != UNBATCHED:
         probe.w = max(w + w_step * ((index == HIGHER_W) - (index == LOWER_W)), 0.0)
         probe.theta = max(theta + (index == HIGHER_THETA) - (index == LOWER_THETA), 1)
+        probe.batch = batch
 
 
 @step
@@ -131,9 +134,7 @@ def _add_costs(prices: Prices, costs: Floats, shadows: Records, sign: float) -> 
         probe: Record = shadows[index]
         radio = radio_time(prices, probe.calling, probe.visits, probe.tries, probe.lingering)
         if index < UNBATCHED:
-            costs[index] += sign * (
-                probe.buffered + prices.alpha * radio + prices.rejection_cost * probe.lost
-            )
+            costs[index] += sign * cost(prices, probe.buffered, radio, probe.lost)
         else:
             for place, total in enumerate((probe.buffered, radio, probe.lost)):
                 costs[UNBATCHED + place] += sign * total

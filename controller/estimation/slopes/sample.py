@@ -41,10 +41,10 @@ class Sample(NamedTuple):
     """Of a shadow with the node's own values."""
 
 
-def ipa_total(books: Books, rejection_cost: float) -> float:
+def ipa_total(books: Books, rejection_cost: float, delay: float) -> float:
     """The message in the extra place may expire like any other, and is then lost after all."""
     expiries = books.overflow_seconds * books.expired / books.buffered if books.buffered else 0.0
-    return books.overflow_seconds - rejection_cost * (books.overflows - expiries)
+    return delay * books.overflow_seconds - rejection_cost * (books.overflows - expiries)
 
 
 def take_sample(
@@ -73,7 +73,7 @@ def take_sample(
         held=stretch.held,
         lasting=steady,
         slope_w=slope_w,
-        slope_theta=ipa_total(stretch.books, prices.rejection_cost),
+        slope_theta=ipa_total(stretch.books, prices.rejection_cost, prices.delay),
         overflows=stretch.books.full,
         twin_cost=twin,
         w_step=step,

@@ -1,4 +1,4 @@
-"""Advice as a picture: what W trades, and the cost surface."""
+"""Advice as a picture: what each bound saves, what W trades, and the cost surface."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.engine.snapshot import Json
 from firmware_sim.compiled.arrays import Floats
+from firmware_sim.wire import Values
 from motetune.studies.advise.study import Study
 from motetune.studies.output_files import plotting
 
@@ -15,15 +16,31 @@ _PLOTTED_WAITS = 36
 
 
 def plot_advice(path: Path, studies: list[Study], nodes: list[Json]) -> None:
-    with plotting(path, min(len(nodes), _MOST_PLOTS), 2, height=3.8, width=5.2) as rows:
-        for (trade_axes, surface_axes), study, node in zip(rows, studies, nodes, strict=False):
+    with plotting(path, min(len(nodes), _MOST_PLOTS), 3, height=3.8, width=4.8) as rows:
+        for (bounds_axes, trade_axes, surface_axes), study, node in zip(rows, studies, nodes, strict=False):
             network, settings = study.sample_network(), study.settings
             top = min(settings.w_max, max(3 * node["w"], 6 * study.wait.interval)) or 1.0
             waits = np.unique([*np.linspace(0, top, _PLOTTED_WAITS), node["w"]])
             thetas = sorted({*map(round, np.geomspace(1, settings.theta_max, 7)), node["theta"]})
-            grid = [[study.measure(network, (w, theta)) for w in waits] for theta in thetas]
+            batch = node["batch"] or 0
+            grid = [[study.measure(network, Values(w, theta, batch)) for w in waits] for theta in thetas]
+            _draw_bounds(bounds_axes, node)
             _draw_trade(trade_axes, node, waits, grid[thetas.index(node["theta"])])
             _draw_surface(surface_axes, node, waits, thetas, grid)
+
+
+def _draw_bounds(axes: Any, node: Json) -> None:
+    rows = node["trade_off"]
+    places = range(len(rows))
+    bars = axes.bar(places, [100 * row["radio_saved"] for row in rows])
+    notes = [
+        f"W {row['w']:.3g} s" + f"\n{row['battery_days'] or 0:,.0f} days" * bool(row["battery_days"])
+        for row in rows
+    ]
+    axes.bar_label(bars, notes, fontsize="small")
+    axes.set(title=f"{node['id']}: what a bound on delay saves", ylabel="radio time saved (%)", ylim=(0, 115))
+    axes.set(xticks=places, xticklabels=[f"{row['max_delay']:,g}" for row in rows], xlabel="max_delay (s)")
+    axes.grid(False, axis="x")
 
 
 def _draw_trade(axes: Any, node: Json, waits: Floats, figures: list[Json]) -> None:
@@ -31,7 +48,7 @@ def _draw_trade(axes: Any, node: Json, waits: Floats, figures: list[Json]) -> No
     advised = int(waits.searchsorted(node["w"]))
     axes.plot(delay, radio, ".", label=f"W from 0 to {waits[-1]:.3g} s")
     axes.plot(delay[advised], radio[advised], "o", color="C3", label=f"advised: W = {node['w']:g} s")
-    axes.set(title=f"{node['id']}: the trade-off", xlabel="mean delay (s)", ylabel="radio time a message (s)")
+    axes.set(title="what W trades", xlabel="mean delay (s)", ylabel="radio time a message (s)")
     axes.set_ylim(bottom=0)
     axes.legend()
 

@@ -10,6 +10,7 @@ from motetune.studies.advise.plot import plot_advice
 from motetune.studies.advise.scenario import write_scenario
 from motetune.studies.advise.study import Study
 from motetune.studies.advise.surroundings import Surroundings, with_radio_terms
+from motetune.studies.advise.trade_off import trade_off
 from motetune.studies.output_files import check_plot_path
 from motetune.traces.reader import Arrivals
 
@@ -35,14 +36,15 @@ def run_advise(
     for arrivals in read():
         settings = site.for_node(arrivals.id, flags)
         wait, assumed = around.wait(settings)
-        studies.append(Study(arrivals, settings, wait, link, seed))
+        studies.append(Study(arrivals, settings, wait, link, seed, around.batch or bool(settings.pin.batch)))
         assumptions.add(assumed)
     for assumed in sorted(filter(None, assumptions)):
         remark(assumed)
     nodes = []
     with progress("trying values") as advance:
         for study in studies:
-            nodes.append(study.advise(max(_ONLINE_MESSAGES // len(studies), _LEAST_ONLINE)))
+            node = study.advise(messages := max(_ONLINE_MESSAGES // len(studies), _LEAST_ONLINE))
+            nodes.append(node | {"trade_off": trade_off(study, node["unbatched"], messages // 2)})
             advance(1 / len(studies))
     if plot:
         plot_advice(plot, studies, nodes)

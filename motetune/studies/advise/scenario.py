@@ -38,7 +38,7 @@ def _group(study: Study) -> Json:
         "traffic": {"kind": "mmpp", "rates": list(map(_short, mmpp.rates)), "switching": switching},
         "receiver": _receiver(study.wait),
         "link": {"prr": study.link.prr, "beta": study.link.beta},
-        "start": {"theta": study.settings.theta_max},
+        "start": {"theta": study.settings.theta_max} | ({"batch": 0} if study.calls_by_count else {}),
         "settings": settings,
     }
 

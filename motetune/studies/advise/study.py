@@ -10,7 +10,7 @@ from controller.engine.engine import Engine
 from controller.settings.node import NodeSettings
 from emulator.deployment import Deployment
 from emulator.links import BurstyLink
-from emulator.network.fixed import FixedNetwork, Measured, Values
+from emulator.network.fixed import FixedNetwork, Measured
 from emulator.polls import PeriodicPolls, Polling
 from emulator.search import Choices, best_values
 from emulator.specs import NodeSpec, ReceiverSpec
@@ -18,8 +18,9 @@ from emulator.traffic import Listed, Times
 from emulator.waits import ConnectSpec
 from firmware_sim.node import MOST_ADDED_LOSS
 from firmware_sim.radio import ON_WHILE_CALLING, Radio
-from firmware_sim.wire import Params
+from firmware_sim.wire import Params, Values
 from motetune.studies.advise.phases import through_all_phases
+from motetune.studies.emulate.battery_search import least_radio
 from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
 from motetune.studies.scenario.model import Group
 from motetune.studies.scenario.radios import rules_with
@@ -29,6 +30,7 @@ from motetune.traces.reader import Arrivals, typical_gap
 _BLOCKS = 20
 _LEAST_BLOCK = 10
 _LONGEST_BLOCK = 2000
+_SAMPLE_BLOCKS = 5
 # A saving must be this many standard errors, and this share of the cost.
 _CLEAR = 2.5
 _LEAST_SAVING = 0.01
@@ -45,10 +47,11 @@ class Study:
     wait: Polling | ConnectSpec
     link: BurstyLink
     seed: int
+    calls_by_count: bool
 
     @property
     def unbatched(self) -> Values:
-        return 0.0, self.settings.theta_max
+        return Values(0.0, self.settings.theta_max)
 
     @property
     def radio(self) -> Radio:
@@ -57,6 +60,8 @@ class Study:
     @property
     def worth_of_a_visit(self) -> float:
         """In seconds of delay, at most."""
+        if self.settings.saves_battery:
+            return np.inf
         interval, radio = self.wait.interval, self.radio
         return interval + self.settings.alpha * (interval + radio.visit + radio.tail)
 
@@ -78,17 +83,17 @@ class Study:
     def advise(self, online_messages: int) -> dict[str, Any]:
         saving, error = self._held_out_saving()
         pays = saving > max(_CLEAR * error, _LEAST_SAVING)
-        w, theta = self._best_on(self._blocks) if pays else self.settings.allowed(*self.unbatched)
+        values = self.best_on(self._blocks) if pays else self._choices([self.times]).nearest(*self.unbatched)
         whole = self._network([self.times])
-        advised, unbatched = self.measure(whole, (w, theta)), self.measure(whole, self.unbatched)
+        advised, unbatched = self.measure(whole, values), self.measure(whole, self.unbatched)
         if (
             pays
             and self.settings.guards_loss
             and (advised["loss"] or 0) - (unbatched["loss"] or 0) > MOST_ADDED_LOSS
         ):
             # The blocks left out a burst.
-            w, theta = self._best_on([self.times])
-            advised = self.measure(whole, (w, theta))
+            values = self.best_on([self.times])
+            advised = self.measure(whole, values)
         return {
             "id": self.trace.id,
             "arrivals": len(self.times),
@@ -96,8 +101,10 @@ class Study:
             "typical_gap": typical_gap(self.trace.seconds),
             "pays": bool(pays),
             "saving_assumed": self.settings.radio is None,
-            "w": w,
-            "theta": theta,
+            "objective": self.settings.objective,
+            **self.described(values),
+            "battery_days": self.battery_days(advised),
+            "battery_days_unbatched": self.battery_days(unbatched),
             "cost": advised["cost"],
             "cost_unbatched": unbatched["cost"],
             "held_out_saving": rounded(saving),
@@ -107,12 +114,34 @@ class Study:
             "online": self._online(self.times[:online_messages]),
         }
 
+    def described(self, values: Values) -> dict[str, Any]:
+        return values._asdict() | {"batch": values.batch if self.calls_by_count else None}
+
+    def battery_days(self, found: Figures) -> float | None:
+        seconds = self.trace.seconds
+        if len(seconds) < 2 or not seconds[-1] or found["radio_time"] is None:
+            return None
+        days = self.settings.battery_days(
+            found["radio_time"] * (len(seconds) - 1) / seconds[-1] + self.radio.idle
+        )
+        return days and rounded(days)
+
+    def sample(self, messages: int) -> list[Times]:
+        """The whole trace, or about so many messages from all over it."""
+        if len(self.times) <= messages:
+            return [self.times]
+        return [block[: messages // _SAMPLE_BLOCKS] for block in np.array_split(self.times, _SAMPLE_BLOCKS)]
+
     def sample_network(self) -> FixedNetwork:
         """The whole trace, unless it is long."""
         return self._network([self.times] if len(self.times) <= _BLOCKS * _LONGEST_BLOCK else self._blocks)
 
     def measure(self, network: FixedNetwork, values: Values) -> Figures:
         return figures([GroupRun(self._group, network.measure([values] * network.size))])
+
+    @property
+    def _start(self) -> Params:
+        return Params(0, 0.0, self.settings.theta_max, 0 if self.calls_by_count else None)
 
     @property
     def _group(self) -> Group:
@@ -138,22 +167,31 @@ class Study:
             return 0.0, np.inf
         before, after = [], []
         for fold in (0, 1):
-            judges, chosen = self._network(self._blocks[1 - fold :: 2]), self._best_on(self._blocks[fold::2])
+            judges, chosen = self._network(self._blocks[1 - fold :: 2]), self.best_on(self._blocks[fold::2])
             before += self._totals(judges, self.unbatched)
             after += self._totals(judges, chosen)
+        if not sum(before):
+            return 0.0, 0.0
         share = 1 - sum(after) / sum(before)
         residuals = np.array(after) - (1 - share) * np.array(before)
         return share, float(residuals.std(ddof=1) * np.sqrt(len(residuals)) / sum(before))
 
     def _totals(self, network: FixedNetwork, values: Values) -> list[float]:
-        prices = self.settings.alpha, self.settings.rejection_cost
-        return [outcome.total(*prices) for outcome in network.outcomes([values] * network.size)]
+        return [
+            outcome.total(*self.settings.weights) for outcome in network.outcomes([values] * network.size)
+        ]
 
-    def _best_on(self, blocks: list[Times]) -> Values:
-        settings, network = self.settings, self._network(blocks)
+    def _choices(self, blocks: list[Times]) -> Choices:
+        settings = self.settings
         choices = Choices(self._nodes(blocks), settings.alpha, settings.rejection_cost, settings.allowed)
-        if settings.guards_loss:
-            choices = choices._replace(own=self.unbatched, margin=_MARGIN)
+        return choices._replace(own=self.unbatched, margin=_MARGIN) if settings.guards_loss else choices
+
+    def best_on(self, blocks: list[Times]) -> Values:
+        settings, network, choices = self.settings, self._network(blocks), self._choices(blocks)
+        if settings.saves_battery:
+            return least_radio(
+                functools.partial(self.measure, network), settings, choices, self.wait.interval
+            )
         if settings.max_delay is not None or settings.max_loss is not None:
             choices = choices._replace(strain=functools.cache(functools.partial(self._strain, network)))
         return best_values(network, [choices])[0]
@@ -178,7 +216,7 @@ class Study:
         return tuned | {"cost_unbatched": alone["cost"], "pushes": len(mote.held) - 1}
 
     def _nodes(self, blocks: list[Times]) -> list[NodeSpec]:
-        rules, start, wait = rules_with(self.radio, self.settings), Params(0, *self.unbatched), self.wait
+        rules, start, wait = rules_with(self.radio, self.settings), self._start, self.wait
         receiver = wait if isinstance(wait, ConnectSpec) else ReceiverSpec("receiver", wait)
         return [
             NodeSpec(str(index), Listed(block), receiver, self.link, rules, start, radio=self.radio)

@@ -22,6 +22,8 @@ class Surroundings:
     connect_time: float | None
     prr: float
     beta: float
+    batch: bool
+    """Whether its firmware can call by count."""
 
     def check(self, flags: dict[str, Any]) -> None:
         if (self.poll_rate is not None) + (self.connect_time is not None) + ("poll_period" in flags) > 1:

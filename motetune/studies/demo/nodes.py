@@ -14,6 +14,7 @@ from emulator.traffic import Mmpp, Poisson, Traffic
 from emulator.waits import ConnectSpec
 from firmware_sim.node import Rules
 from firmware_sim.radio import NAMED_RADIOS
+from firmware_sim.wire import Params
 
 SPEED = 60
 _CC2420_MILLIWATTS, _ESP32_MILLIWATTS = 52.2, 330.0
@@ -27,9 +28,9 @@ _ACCESS_POINT = ConnectSpec("access-point", 2.5)
 _PRICES: dict[str, dict[str, Any]] = {
     "storms": {"rejection_cost": 20.0},
     "overloaded": {"alpha": 0.0, "rejection_cost": 25.0},
-    "low-battery": {"alpha": 100.0},
     "deadline": {"max_delay": 2.0},
-    "wifi": {"radio_mw": _ESP32_MILLIWATTS},
+    "wifi": {"objective": "battery", "max_delay": 20.0, "radio_mw": _ESP32_MILLIWATTS, "radio_ma": 100.0},
+    "small-buffer": {"alpha": 100.0, "theta_max": 12},
     "phase-lock": {"alpha": 200.0},
     "slotted": {"alpha": 200.0},
 }
@@ -41,11 +42,11 @@ def demo_nodes() -> list[NodeSpec]:
         _node("steady", Poisson(1.0), _RANDOM),
         _node("chatty", Poisson(4.0), _SECONDLY),
         _node("bursty", Mmpp.bursts(3.0, 4.0, 16.0), _RANDOM),
+        replace(_node("small-buffer", Poisson(1.0), _SECONDLY), params=Params(0, 0.0, 12, batch=0)),
         _node("brisk-polls", Poisson(1.5), _BRISK),
         _node("poor-link", Poisson(0.8), _SECONDLY, link=BurstyLink(0.7, 0.4)),
         _node("storms", storms, _SECONDLY, link=BurstyLink(0.8, 0.6), per_poll=6, retries=2),
         _node("overloaded", Poisson(1.1), _RANDOM, per_poll=1),
-        _node("low-battery", Poisson(0.7), _RANDOM),
         _node("deadline", Poisson(1.2), _SECONDLY),
         _node("wifi", Poisson(0.5), _ACCESS_POINT, "wifi"),
         _node("phase-lock", Poisson(3.0), _BRISK, "phase-lock"),
@@ -74,7 +75,12 @@ def demo_settings(folder: Path) -> SiteSettings:
             "site": "demo",
             "mqtt": {"url": "mqtt://127.0.0.1:0"},
             "http": {"listen": "127.0.0.1:0"},
-            "defaults": {"radio_mw": _CC2420_MILLIWATTS},
+            "defaults": {
+                "radio_mw": _CC2420_MILLIWATTS,
+                "battery_mah": 2000.0,
+                "radio_ma": 17.4,
+                "sleep_ua": 20.0,
+            },
             "nodes": _PRICES,
         },
         folder,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.network.fixed import Measured, Values
+from emulator.network.fixed import Measured
+from firmware_sim.wire import Values
 from motetune.studies.scenario.model import Group
 
 Figures = dict[str, float | None]
@@ -27,7 +28,7 @@ def figures(runs: Iterable[GroupRun], end_to_end: bool = False) -> Figures:
     totals = {
         "radio_time": sum(outcome.radio_time for outcome in outcomes),
         "loss": sum(outcome.lost for outcome in outcomes),
-        "cost": sum(node.outcome.total(prices.alpha, prices.rejection_cost) for node, prices in measured),
+        "cost": sum(node.outcome.total(*prices.weights) for node, prices in measured),
     }
     return {
         "messages": messages,

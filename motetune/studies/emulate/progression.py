@@ -43,9 +43,11 @@ class Progression:
     def tuning(self, group: Group) -> dict[str, float]:
         """The middle node's last values, and the most pushes that any node took."""
         motes = self._motes(group)
+        batches = [batch for mote in motes if (batch := mote.node.params.batch) is not None]
         return {
             "w": median(mote.node.params.w for mote in motes),
             "theta": round(median(mote.node.params.theta for mote in motes)),
+            **({"batch": round(median(batches))} if batches else {}),
             "pushes": max(sum(params.version > 0 for _, params in mote.held) for mote in motes),
         }
 
@@ -61,7 +63,7 @@ class Progression:
     def _sample(self) -> None:
         for group in self._scenario.groups:
             motes, prices = self._motes(group), group.settings
-            cost = sum(mote.outcome().total(prices.alpha, prices.rejection_cost) for mote in motes)
+            cost = sum(mote.outcome().total(*prices.weights) for mote in motes)
             w, theta = [mote.node.params.w for mote in motes], [mote.node.params.theta for mote in motes]
             offered = sum(mote.offered for mote in motes)
             self.samples[group.name].append(Sample(self._deployment.timeline.now, w, theta, offered, cost))

@@ -37,9 +37,9 @@ def _group(group: Group, progression: Progression, runs: dict[str, list[GroupRun
     kinds: dict[str, Figures] = {}
     for kind, kind_runs in runs.items():
         (run,) = (run for run in kind_runs if run.group is group)
-        values = (
-            dict(zip(("w", "theta"), run.values, strict=True)) if run.values else progression.tuning(group)
-        )
+        values = run.values._asdict() if run.values else progression.tuning(group)
+        if group.nodes[0].params.batch is None:
+            values.pop("batch", None)
         kinds[kind] = figures([run]) | values
     return _entry(group.name, len(group.nodes), kinds)
 

@@ -15,7 +15,7 @@ from emulator.polls import PoissonPolls
 from emulator.specs import NodeSpec, ReceiverSpec
 from emulator.traffic import OnOff, Poisson, Sum, Times, Traffic
 from firmware_sim.node import Rules
-from firmware_sim.wire import Params
+from firmware_sim.wire import Params, Values
 from motetune.studies.output_files import plotting
 from motetune.studies.reproduce.result import Result, Section
 
@@ -79,7 +79,7 @@ def _birth_death(seed: int) -> Iterator[Result]:
         name, seconds = f"η = {moves:g}, σ = {expiries:g}", 400_000
         network = FixedNetwork([_gateway("g", Poisson(1.1), moves, expiries)], seed, seconds)
         for theta in filter(None, (best, _START)):
-            cost = network.outcomes([(0.0, theta)])[0].total(0, _REJECTION) / seconds
+            cost = network.outcomes([Values(0.0, theta)])[0].total(0, _REJECTION) / seconds
             yield Result(
                 f"{name}: cost at θ = {theta}", cost, exact_cost(moves, expiries, theta), "exact", 0.03
             )
@@ -106,12 +106,13 @@ def _compare(name: str, nodes: list[NodeSpec], watched: list[int], seed: int) ->
     """Each watched gateway's own cost, while the others keep the θ that IPA gave them."""
     deployment = Deployment(nodes, Engine(lambda _: _IPA), seed)
     deployment.run_messages(nodes[-1].id, _STEPS * _IPA.gradient_window)
-    reached = [(0.0, mote.node.params.theta) for mote in deployment.motes.values()]
+    reached = [Values(0.0, mote.node.params.theta) for mote in deployment.motes.values()]
     seconds = 60_000 / len(nodes) ** 0.7
     network = FixedNetwork(nodes, seed + 1, seconds)
     for index in watched:
         runs = [
-            network.outcomes([*reached[:index], (0.0, theta), *reached[index + 1 :]]) for theta in _THETAS
+            network.outcomes([*reached[:index], Values(0.0, theta), *reached[index + 1 :]])
+            for theta in _THETAS
         ]
         costs = np.array([outcomes[index].total(0, _REJECTION) / seconds for outcomes in runs])
         yield _Case(name + (f", cell {index}" if len(nodes) > 1 else ""), costs, reached[index][1])

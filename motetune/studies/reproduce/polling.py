@@ -6,6 +6,7 @@ from emulator.network.fixed import FixedNetwork
 from emulator.specs import NodeSpec, ServerSpec
 from emulator.traffic import Poisson
 from firmware_sim.node import Rules
+from firmware_sim.wire import Values
 from motetune.studies.output_files import plain_log_axis, plotting
 from motetune.studies.reproduce.result import Result, Section
 
@@ -63,7 +64,7 @@ def _wait(server: ServerSpec, k: int, stations: int, load: float, seed: int) -> 
     """Until service starts. A heavier load needs more messages for the same error."""
     rules, messages = Rules(per_poll=k, airtime=1.0), 1_200_000 if load > 0.7 else 300_000
     nodes = [NodeSpec(str(index), Poisson(load / stations), server, rules=rules) for index in range(stations)]
-    outcomes = FixedNetwork(nodes, seed, messages / load).outcomes([(0.0, _ROOMY)] * stations)
+    outcomes = FixedNetwork(nodes, seed, messages / load).outcomes([Values(0.0, _ROOMY)] * stations)
     return (
         sum(outcome.seconds_buffered for outcome in outcomes) / sum(outcome.offered for outcome in outcomes)
         - 1

@@ -128,6 +128,7 @@ class CounterKeys(Struct, frozen=True):
 class StartKeys(Struct, frozen=True):
     w: Annotated[float, Meta(ge=0, le=MAX_W)] = 0.0
     theta: Annotated[int, Meta(ge=1, le=MAX_THETA)] = 64
+    batch: Annotated[int, Meta(ge=0, le=MAX_THETA)] | None = None
 
 
 class ChangeKeys(Struct, frozen=True):

@@ -155,7 +155,7 @@ class _Reader:
             "traffic": traffic,
             "link": link,
             "link_changes": link_changes,
-            "params": Params(0, table.start.w, table.start.theta),
+            "params": Params(0, table.start.w, table.start.theta, table.start.batch),
             "clock": Clock(trouble.clock_offset, trouble.drift_ppm, trouble.clock_unit),
             "firmware": FIRMWARES[trouble.quirk] if trouble.quirk else Node,
             "restarts": builders.restarts(trouble),

@@ -18,14 +18,14 @@ from controller.estimation.shadows.world import World, gets_through
 from firmware_sim.node import DELIVERED, Node, Rules
 from firmware_sim.wire import Params
 
-W, THETA = np.array([0.0, 1.7, 9.0]), np.array([1.0, 3.0, 12.0])
+W, THETA, BATCH = np.array([0.0, 1.7, 9.0]), np.array([1.0, 3, 12, 12, 3]), np.array([0.0, 0, 0, 4, 3])
 SPAN, MAX_DELAY = 120.0, 2.5
 LINKS = [np.ones((2, 2)), np.array([[0.3, 0.9], [0.5, 0.8]]), np.full((2, 2), 0.4)]
 
 
 class RealNode:
-    def __init__(self, rules, w, theta, link):
-        self.node = Node(self, rules, Params(0, w, int(theta)))
+    def __init__(self, rules, w, theta, batch, link):
+        self.node = Node(self, rules, Params(0, w, int(theta), int(batch)))
         self.totals = Counter()
         self._link, self._last_ok = link, True
 
@@ -72,8 +72,8 @@ def compare(bank, rules, seed, rate, move_rate, link, columns):
         leaves = np.minimum(moves_at, expires_at)[own], (expires_at <= moves_at)[own]
         last = bank.run(World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY))
         totals = totals + last[[getattr(tally, column.upper()) for column in columns]]
-    for shadow, (theta, w) in enumerate(itertools.product(THETA, W)):
-        real = RealNode(rules, w, theta, link).play(arrivals, moves_at, polls)
+    for shadow, ((theta, batch), w) in enumerate(itertools.product(zip(THETA, BATCH, strict=True), W)):
+        real = RealNode(rules, w, theta, batch, link).play(arrivals, moves_at, polls)
         assert totals[:, shadow] == pytest.approx([real[column] for column in columns], abs=1e-6)
         assert last[tally.QUEUED, shadow] == real["queued"]
 
@@ -97,24 +97,24 @@ COLUMNS = ["buffered", "calling", "lost", "catches"]
 )
 def test_a_shadow_equals_the_node(seed, rate, per_poll, retries, link, airtime, ttl, move_rate):
     rules = Rules(per_poll, retries, airtime, ttl)
-    compare(ScalarBank(W, THETA, 64), rules, seed, rate, move_rate, link, [*COLUMNS, "late"])
+    compare(ScalarBank(W, THETA, BATCH, 64), rules, seed, rate, move_rate, link, [*COLUMNS, "late"])
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(**COMMON, airtime=st.sampled_from([0.0, 0.2]))
 def test_a_shadow_that_only_counts_equals_the_node(seed, rate, per_poll, retries, link, airtime):
-    compare(ScalarBank(W, THETA, 0), Rules(per_poll, retries, airtime), seed, rate, 0, link, COLUMNS)
+    compare(ScalarBank(W, THETA, BATCH, 0), Rules(per_poll, retries, airtime), seed, rate, 0, link, COLUMNS)
 
 
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(**COMMON)
 def test_a_vectorised_shadow_equals_the_node(seed, rate, per_poll, retries, link):
-    compare(VectorBank(W, THETA), Rules(per_poll, retries), seed, rate, 0, link, COLUMNS)
+    compare(VectorBank(W, THETA, BATCH), Rules(per_poll, retries), seed, rate, 0, link, COLUMNS)
 
 
 def test_a_bank_of_thousands_is_the_same_in_both_forms():
     w, theta, rng = np.linspace(0, 9, 301), np.arange(1.0, 9.0), np.random.default_rng(0)
-    banks = VectorBank(w, theta), ScalarBank(w, theta, 0)
+    banks = VectorBank(w, theta, theta % 3), ScalarBank(w, theta, theta % 3, 0)
     for start in (0.0, 30.0):
         arrivals, end = start + np.sort(rng.random(50)) * 30, start + 30
         polls = Schedule(np.array([start, inf]), np.array([-1.0]), np.empty(0), np.empty(0), start, end)

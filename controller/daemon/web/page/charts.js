@@ -55,7 +55,7 @@ export function heatMap(svg, surface, row, column) {
   const box = frame(svg);
   if (!surface) return draw(svg, "text", { x: box.left, y: box.bottom / 2 }, "Not known yet");
   const width = (box.right - box.left) / surface.w.length;
-  const height = (box.bottom - box.top) / surface.theta.length;
+  const height = (box.bottom - box.top) / surface.labels.length;
   const centre = (r, c) => [box.left + (c + 0.5) * width, box.bottom - (r + 0.5) * height];
   const lowest = Math.min(...surface.cost.flat());
   surface.cost.forEach((costs, r) => {
@@ -64,10 +64,10 @@ export function heatMap(svg, surface, row, column) {
       // Half as strong at 15% above the best, so that the valley stands out.
       const strength = 0.04 + 0.96 / (1 + (lowest ? cost / lowest - 1 : cost) / 0.15);
       const cell = draw(svg, "rect", { x: x - width / 2, y: y - height / 2, width: 0.94 * width, height: 0.94 * height, opacity: strength });
-      draw(cell, "title", {}, `W = ${figure(surface.w[c])} s, θ = ${surface.theta[r]}: cost ${figure(cost)}`);
+      draw(cell, "title", {}, `W = ${figure(surface.w[c])} s, θ = ${surface.labels[r]}: cost ${figure(cost)}`);
     });
-    if ((surface.theta.length - 1 - r) % Math.ceil(13 / height) === 0)
-      draw(svg, "text", { x: box.left - 5, y: centre(r, 0)[1] + 4, "text-anchor": "end" }, surface.theta[r]);
+    if ((surface.labels.length - 1 - r) % Math.ceil(13 / height) === 0)
+      draw(svg, "text", { x: box.left - 5, y: centre(r, 0)[1] + 4, "text-anchor": "end" }, surface.labels[r]);
   });
   for (let c = 0; c < surface.w.length; c += Math.ceil(48 / width))
     draw(svg, "text", { x: centre(0, c)[0], y: box.bottom + 15, "text-anchor": "middle" }, figure(surface.w[c]));

@@ -4,13 +4,17 @@ import { byId, duration, element, figure, nameOf, percent, saving, showFigures, 
 
 const PAGE = 25;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
+// Such a column shows only if some node has a value in it.
+const OPTIONAL = true;
 const COLUMNS = [
   ["Node", (node) => node.id, String],
   ["Messages", (node) => node.arrivals, figure],
   ["W (s)", (node) => node.w, figure],
   ["θ", (node) => node.theta, figure],
+  ["Batch", (node) => node.batch, figure, OPTIONAL],
   ["Cost", (node) => node.cost, figure],
   ["Saved", saving, (share, node) => percent(share) + (share != null && node.saving_assumed ? " assumed" : "")],
+  ["Battery (days)", (node) => node.battery_days, figure, OPTIONAL],
   ["State", (node) => stateOf(node).rank, null],
 ];
 
@@ -45,6 +49,9 @@ export class Fleet {
     byId("previous").disabled = first === 0;
     byId("next").disabled = first + PAGE >= shown.length;
     [...byId("headings").children].forEach((heading, index) => {
+      const [, valueOf, , isOptional] = COLUMNS[index];
+      heading.hidden = Boolean(isOptional) && nodes.every((node) => valueOf(node) == null);
+      for (const row of rows.children) row.cells[index].hidden = heading.hidden;
       heading.ariaSort = index !== this.#column ? null : this.#direction > 0 ? "ascending" : "descending";
     });
   }

@@ -2,7 +2,7 @@
 
 import { heatMap, lineChart, roundTicks } from "./charts.js";
 import { showRadio } from "./radio.js";
-import { byId, duration, element, figure, isGrave, nameOf, percent, showFigures, stateOf } from "./text.js";
+import { byId, duration, element, figure, isGrave, nameOf, percent, showFigures, stateOf, valuesOf } from "./text.js";
 
 export function showNode(node, hint) {
   Object.assign(byId("hint"), { hidden: Boolean(node), textContent: hint });
@@ -14,7 +14,10 @@ export function showNode(node, hint) {
   byId("reason").textContent = explanation(node);
   byId("problems").replaceChildren(...node.problems.map(problemEntry));
   showFacts(node);
+  showBattery(node);
   showRadio(node);
+  byId("batch").parentElement.hidden = node.batch == null;
+  byId("cost-name").textContent = node.objective === "battery" ? "Radio time a message" : "Cost a message";
   showTrends(node.trend);
   showSurface(node);
   byId("history").replaceChildren(...(node.history.length ? node.history.toReversed().map(pushEntry) : ["None yet."]));
@@ -29,8 +32,8 @@ function showFacts(node) {
   const polls = node.poll_interval == null ? "–" : `${figure(node.poll_interval)} s${node.poll_period ? ", periodic" : " apart"}`;
   const rule = (name, key) => `${name}, ${node.rules.learned.includes(key) ? "learned" : "as set"}`;
   showFigures(byId("facts"), [
-    ["Holds", `W ${figure(node.applied_w)} s, θ ${node.applied_theta}`],
-    ["Own values", `W ${figure(node.own_w)} s, θ ${node.own_theta}`],
+    ["Holds", valuesOf(node.applied_w, node.applied_theta, node.applied_batch)],
+    ["Own values", valuesOf(node.own_w, node.own_theta, node.own_batch)],
     ["Delay", `${figure(node.delay)} s`],
     ["Radio time", `${figure(node.radio_time)} s`],
     ["Loss", node.loss == null ? "–" : `${figure(Number((100 * node.loss).toFixed(2)))}%`],
@@ -44,22 +47,33 @@ function showFacts(node) {
   ]);
 }
 
+function showBattery({ battery_days: days, battery_days_unbatched: unbatched }) {
+  const caveat = element("span", { className: "muted" }, "That is an estimate from radio_ma and sleep_ua alone.");
+  byId("battery").hidden = days == null;
+  byId("battery").replaceChildren("A full battery lasts ", element("b", {}, `${figure(days)} days`), `, against ${figure(unbatched)} without batching. `, caveat);
+}
+
 function showTrends(trend) {
   const [first, last] = [trend.time[0], trend.time.at(-1)];
   const options = last - first > 86400 ? { month: "short", day: "numeric", hour: "numeric" } : { timeStyle: "medium", hourCycle: "h23" };
   const xTicks = [first, (first + last) / 2, last].map((time) => [time, new Date(1000 * time).toLocaleString([], options)]);
   const line = (key, className, stepped) => ({ points: trend.time.map((time, index) => [time, trend[key][index]]), className, stepped });
   lineChart(byId("cost"), { series: [line("cost_unbatched", "unbatched"), line("cost", "tuned")], xTicks });
-  for (const key of ["w", "theta"]) lineChart(byId(key), { series: [line(key, "tuned", true)], xTicks });
+  for (const key of ["w", "theta", "batch"]) lineChart(byId(key), { series: [line(key, "tuned", true)], xTicks });
 }
 
-function showSurface({ surface, w, theta }) {
-  if (!surface) {
+function showSurface({ surface: plain, w, theta, batch }) {
+  if (!plain) {
     heatMap(byId("surface"), null);
     return lineChart(byId("curves"), { series: [] });
   }
   const nearest = (values, wanted) => values.reduce((best, value, index) => (Math.abs(value - wanted) < Math.abs(values[best] - wanted) ? index : best), 0);
-  const [row, column] = [nearest(surface.theta, theta), nearest(surface.w, w)];
+  const counting = plain.by_count ?? { theta: [], batch: [], cost: [] };
+  const labels = [...plain.theta, ...counting.batch.map((count, index) => `${counting.theta[index]}/${count}`)];
+  const surface = { w: plain.w, labels, cost: [...plain.cost, ...counting.cost] };
+  const row = batch && plain.by_count ? plain.theta.length + nearest(counting.batch, batch) : nearest(plain.theta, theta);
+  const column = nearest(surface.w, w);
+  byId("surface-rows").textContent = plain.by_count ? "θ, and θ/batch," : "θ";
   heatMap(byId("surface"), surface, row, column);
   // Far beyond the present W there is only a long climb.
   const widest = Math.max(3 * w, surface.w[Math.floor(0.6 * surface.w.length)]);
@@ -77,7 +91,7 @@ function problemEntry(problem) {
   return element("li", { className: isGrave(problem) ? "grave" : "" }, element("b", {}, nameOf(problem)), ` ${problem.text}`);
 }
 
-function pushEntry({ time, w, theta, reason }) {
+function pushEntry({ time, w, theta, batch, reason }) {
   const when = element("time", {}, new Date(1000 * time).toLocaleString([], { dateStyle: "short", timeStyle: "medium", hourCycle: "h23" }));
-  return element("li", {}, when, " ", element("b", {}, `W ${figure(w)} s, θ ${theta}`), ` ${reason ?? ""}`);
+  return element("li", {}, when, " ", element("b", {}, valuesOf(w, theta, batch)), ` ${reason ?? ""}`);
 }

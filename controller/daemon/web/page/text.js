@@ -24,6 +24,8 @@ export function showFigures(list, figures) {
   list.replaceChildren(...figures.map(entry));
 }
 
+export const valuesOf = (w, theta, batch) => `W ${figure(w)} s, θ ${theta}${batch ? `, batch ${batch}` : ""}`;
+
 export const saving = (node) => (node.cost != null && node.cost_unbatched ? 1 - node.cost / node.cost_unbatched : null);
 
 const SILENT_SECONDS = 3600;
