@@ -1,5 +1,7 @@
 # From the project's root: docker build -f deploy/Dockerfile -t motetune .
 FROM python:3.12-slim
+# For ports that are a `command`, such as IoT-LAB's.
+RUN apt-get update && apt-get install -y --no-install-recommends openssh-client && rm -rf /var/lib/apt/lists/*
 COPY pyproject.toml requirements.lock README.md LICENSE /source/
 COPY motetune /source/motetune
 COPY controller /source/controller

@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 import logging
 import socket
-import ssl
 from collections.abc import AsyncIterator, Callable
+from typing import Any
 
 import aiomqtt
 
@@ -24,30 +24,23 @@ async def mqtt_wire(
     port: int,
     site: str,
     say: Callable[[str], None],
-    username: str | None = None,
-    password: str | None = None,
-    tls: ssl.SSLContext | None = None,
+    prefix: str = topics.DEFAULT_PREFIX,
+    **client_options: Any,
 ) -> AsyncIterator[Wire]:
     """Waits until the site's daemon is online."""
     no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client(
-        host,
-        port,
-        username=username,
-        password=password,
-        tls_context=tls,
-        socket_options=no_delay,
-        logger=_SILENT,
+        host, port, socket_options=no_delay, logger=_SILENT, **client_options
     ) as client:
-        await client.subscribe(topics.state_topic(site), qos=1)
-        waiting = f"Waiting for a daemon of site {site} to come online."
+        await _subscribe(client, state := topics.controller_topic(site, topics.STATE, prefix))
+        waiting = f"Waiting for a daemon of site {site} to come online, at {state}."
         reminder = asyncio.get_running_loop().call_later(_QUIET_WAIT_SECONDS, say, waiting)
         async for message in client.messages:
             if message.payload == b"online":
                 break
         reminder.cancel()
-        await client.subscribe(str(topics.Topic(site, "+", topics.PARAMS)), qos=1)
-        wire = _MqttWire(client, site)
+        pushes = topics.Topic(site, "+", topics.PARAMS, prefix)
+        wire = _MqttWire(client, pushes, await _subscribe(client, str(pushes)))
         listener = asyncio.create_task(wire.listen())
         try:
             yield wire
@@ -55,14 +48,23 @@ async def mqtt_wire(
             listener.cancel()
 
 
+async def _subscribe(client: aiomqtt.Client, topic: str) -> int:
+    """Gives the QoS that the broker grants."""
+    (code,) = await client.subscribe(topic, qos=1)
+    if (qos := code if isinstance(code, int) else code.value) > 1:
+        raise aiomqtt.MqttError(f"it denies the subscription to {topic}")
+    return qos
+
+
 class _MqttWire:
-    def __init__(self, client: aiomqtt.Client, site: str) -> None:
-        self._client, self._site = client, site
+    def __init__(self, client: aiomqtt.Client, pushes: topics.Topic, qos: int) -> None:
+        self._client, self._site, self._prefix, self._qos = client, pushes.site, pushes.prefix, qos
         self._pushes: list[Push] = []
 
     async def send(self, sender: str, report: Report | PollReport) -> None:
         kind = topics.EVENTS if isinstance(report, Report) else topics.POLLS
-        await self._client.publish(str(topics.Topic(self._site, sender, kind)), encode(report), qos=1)
+        topic = topics.Topic(self._site, sender, kind, self._prefix)
+        await self._client.publish(str(topic), encode(report), self._qos)
 
     def pushes(self) -> list[Push]:
         pushes, self._pushes = self._pushes, []

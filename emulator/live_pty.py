@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import os
-import select
 import tty
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
@@ -54,11 +53,18 @@ class _PtyWire:
         self._input = b""
 
     async def wait_until_opened(self) -> None:
-        poller = select.poll()
-        poller.register(self._descriptor, select.POLLHUP)
-        while poller.poll(0):  # noqa: ASYNC110
+        while not self._read():  # noqa: ASYNC110
             await asyncio.sleep(10 * _RETRY_SECONDS)
         await asyncio.sleep(_SETTLING_SECONDS)
+
+    def _read(self) -> bool:
+        """Whether anyone has the port open. If not, Linux fails and macOS gives nothing."""
+        try:
+            data = os.read(self._descriptor, 1 << 16)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+        self._input += data
+        return bool(data)
 
     async def send(self, sender: str, report: Report | PollReport) -> None:
         key = "node" if isinstance(report, Report) else "receiver"
@@ -70,9 +76,7 @@ class _PtyWire:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     def pushes(self) -> list[Push]:
-        # While nobody has the port open, reading it fails.
-        with contextlib.suppress(OSError):
-            self._input += os.read(self._descriptor, 1 << 16)
+        self._read()
         *lines, self._input = self._input.split(b"\n")
         pushes = []
         for line in lines:

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-ROOT = "motetune"
+DEFAULT_PREFIX = "motetune"
 EVENTS, PARAMS, POLLS = "events", "params", "polls"
+STATE, CLAIM = "state", "claim"
 _OWNERS = {EVENTS: "node", PARAMS: "node", POLLS: "receiver"}
 
 
@@ -12,17 +13,19 @@ class Topic(NamedTuple):
     name: str
     """The node's or the receiver's id; `+` to subscribe to all."""
     kind: str
+    prefix: str = DEFAULT_PREFIX
+    """One level or several."""
 
     def __str__(self) -> str:
-        return f"{ROOT}/{self.site}/{_OWNERS[self.kind]}/{self.name}/{self.kind}"
+        return f"{self.prefix}/{self.site}/{_OWNERS[self.kind]}/{self.name}/{self.kind}"
 
 
 def parse_topic(text: str) -> Topic | None:
-    match text.split("/"):
-        case [root, site, owner, name, kind] if root == ROOT and _OWNERS.get(kind) == owner:
-            return Topic(site, name, kind)
+    match text.rsplit("/", 4):
+        case [prefix, site, owner, name, kind] if _OWNERS.get(kind) == owner:
+            return Topic(site, name, kind, prefix)
     return None
 
 
-def state_topic(site: str) -> str:
-    return f"{ROOT}/{site}/controller/state"
+def controller_topic(site: str, name: str, prefix: str = DEFAULT_PREFIX) -> str:
+    return f"{prefix}/{site}/controller/{name}"

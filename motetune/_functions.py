@@ -88,16 +88,23 @@ def link(
 
 
 @checked
-def replay(log: File, *, config: File | None = None, site: str | None = None) -> Replay:
+def replay(
+    log: File, *, config: File | None = None, site: str | None = None, prefix: str | None = None
+) -> Replay:
     """What the engine makes of a recorded log, and what it would have pushed."""
     from motetune.studies.replay.study import replay_log
 
-    return typed(replay_log(path_of(log), optional_path(config), site), Replay)
+    return typed(replay_log(path_of(log), optional_path(config), site, prefix), Replay)
 
 
 @overload
 def emulate(
-    scenario: File, *, write_settings: File, mqtt: str | None = None, pty_link: File | None = None
+    scenario: File,
+    *,
+    write_settings: File,
+    mqtt: str | None = None,
+    prefix: str | None = None,
+    pty_link: File | None = None,
 ) -> None: ...
 
 
@@ -115,6 +122,8 @@ def emulate(
     pty: bool = False,
     pty_link: File | None = None,
     speed: float | None = None,
+    prefix: str | None = None,
+    client_id: str | None = None,
 ) -> Emulation: ...
 
 
@@ -133,11 +142,15 @@ def emulate(
     pty: bool = False,
     pty_link: File | None = None,
     speed: float | None = None,
+    prefix: str | None = None,
+    client_id: str | None = None,
 ) -> Emulation | None:
     """Runs a scenario file. With `write_settings` it only writes a daemon's settings, and gives None."""
     from motetune.studies.emulate.run import Options, run_scenario
 
     plot, log, junit, written, pty_link = map(optional_path, (plot, log, junit, write_settings, pty_link))
-    options = Options(seed, seconds, baselines, plot, log, junit, written, mqtt, pty, pty_link, speed)
+    options = Options(
+        seed, seconds, baselines, plot, log, junit, written, mqtt, pty, pty_link, speed, prefix, client_id
+    )
     report = run_scenario(path_of(scenario), options)
     return None if report is None else typed(report, Emulation)

@@ -7,7 +7,8 @@ from pathlib import Path
 from controller.daemon.activity import Activity
 from controller.daemon.inbox import TURN_SECONDS, Inbox
 from controller.daemon.logs import NoticeLog, log
-from controller.daemon.storage import forget_requests
+from controller.daemon.storage import requests
+from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.recorder import Recorder
 from controller.daemon.storage.state_file import START_AFRESH
 from controller.daemon.storage.state_writer import StateWriter
@@ -29,6 +30,8 @@ _NODES_PER_WRITE = 90
 # Each may come to hold a megabyte of polls.
 _MOST_RECEIVERS = 1_000
 _DAY = 86_400
+# A node may still have its receiver on for so long after a report.
+_LISTENING_SECONDS = 1.0
 
 
 class Dispatcher:
@@ -41,6 +44,7 @@ class Dispatcher:
         self.writer = StateWriter(store, self._send)
         self.activity = Activity(store.seconds_run())
         self.of_forgotten = SiteTotals()
+        self.counter_marks = CounterMarks(store.path, store.is_new)
         self.inbox = Inbox()
         self.transports: dict[str, Transport] = {}
         self.ready = asyncio.Event()
@@ -54,12 +58,12 @@ class Dispatcher:
                 message.topic.name, WireError("backlog", "too much of its input is already waiting")
             )
 
-    def take_line(self, transport: str, line: bytes | WireError, addressed: bool) -> bool:
+    def take_line(self, transport: str, line: bytes | WireError, addressed: bool, prefix: str) -> bool:
         before = self.intake.taken
         if isinstance(line, WireError):
             self.intake.refuse(transport, line)
         else:
-            self.writer.send_when_safe(self.intake.take_line(transport, line, addressed))
+            self.writer.send_when_safe(self.intake.take_line(transport, line, addressed, prefix))
         return self.intake.taken > before
 
     def push_again(self, transport: str) -> None:
@@ -107,12 +111,12 @@ class Dispatcher:
 
     async def take_requests(self, folder: Path) -> None:
         while True:
-            for request, nodes in forget_requests.pending(folder):
-                for node in nodes & self.intake.engine.nodes.keys():
+            for request, wish in requests.pending(folder):
+                for node in wish.forget & self.intake.engine.nodes.keys():
                     self._forget(node, "on request")
-                if await asyncio.shield(self.writer.write()):
-                    forget_requests.close(request)
-            await asyncio.sleep(forget_requests.POLL_SECONDS)
+                if await (self._save() if wish.save else asyncio.shield(self.writer.write())):
+                    requests.close(request)
+            await asyncio.sleep(requests.POLL_SECONDS)
 
     async def finish(self) -> bool:
         """Uses what still waits, and saves. False if that failed."""
@@ -176,4 +180,6 @@ class Dispatcher:
 
     def _send(self, answer: Answer) -> None:
         if transport := self.transports.get(answer.transport):
-            transport.send(answer.node, answer.payload)
+            seen = self.activity.nodes.get(answer.node)
+            is_awaited = seen is not None and self.activity.now < seen.heard_at + _LISTENING_SECONDS
+            transport.send(answer.node, answer.payload, is_awaited)

@@ -6,20 +6,23 @@ from pathlib import Path
 
 import aiomqtt
 
-from controller.daemon.storage import forget_requests
+from controller.daemon.broker_trial import login_of_a_tool
+from controller.daemon.storage import requests
+from controller.daemon.storage.lock import StateInUseError
 from controller.daemon.storage.state_file import explaining, state_path
-from controller.daemon.storage.store import Changes, StateInUseError, Store, stored_records
-from controller.daemon.transports import mqtt_client
+from controller.daemon.storage.store import Changes, Store, stored_records
+from controller.daemon.transports.mqtt_client import Client, converse
+from controller.daemon.transports.mqtt_faults import explain
+from controller.daemon.transports.mqtt_probes import find_abilities, hears
 from controller.engine.intake import MQTT, check_id
 from controller.engine.node_record import NodeRecord
 from controller.errors import InputError
-from controller.settings.site import SiteSettings, load_settings
+from controller.settings.broker import Login
+from controller.settings.site import load_settings
 from controller.settings.toml_file import nearest
+from controller.text import printable
 from firmware_sim import topics
 from firmware_sim.wire import WireError
-
-# A broker sends retained messages straight after its answer to the subscription.
-_RETAINED_SECONDS = 0.5
 
 
 def forget_nodes(config: Path | None, nodes: list[str]) -> list[str]:
@@ -27,16 +30,16 @@ def forget_nodes(config: Path | None, nodes: list[str]) -> list[str]:
     settings = load_settings(config)
     path = state_path(settings.state_dir, settings.site)
     records = stored_records(path)
-    for node in nodes:
+    strangers = {node for node in nodes if node not in records}
+    for node in sorted(strangers):
         try:
             check_id(node)
         except WireError as error:
             raise InputError(f"{node!r} is no node's id: {error}") from None
-    strangers = {node for node in nodes if node not in records}
     if strangers and settings.mqtt:
         # One that was forgotten for its silence may still have a push on the broker.
-        with contextlib.suppress(aiomqtt.MqttError):
-            strangers -= asyncio.run(_retained(settings, strangers))
+        with contextlib.suppress(aiomqtt.MqttError, InputError):
+            strangers -= asyncio.run(_retained(login_of_a_tool(settings), settings.site, strangers))
     if strangers:
         node = min(strangers)
         hint = f"The nearest is {nearest(node, records)}." if records else "It holds none; is --config right?"
@@ -44,8 +47,8 @@ def forget_nodes(config: Path | None, nodes: list[str]) -> list[str]:
     _remove_state(path, [node for node in nodes if node in records])
     on_broker = [node for node in nodes if node not in records or records[node].route.transport == MQTT]
     if on_broker and settings.mqtt:
-        asyncio.run(_clear_retained(settings, on_broker))
-    return [f"Forgot {node}.{_caveat(records.get(node))}" for node in dict.fromkeys(nodes)]
+        asyncio.run(_clear_retained(login_of_a_tool(settings), settings.site, on_broker))
+    return [f"Forgot {printable(node)}.{_caveat(records.get(node))}" for node in dict.fromkeys(nodes)]
 
 
 def _remove_state(path: Path, nodes: list[str]) -> None:
@@ -56,30 +59,26 @@ def _remove_state(path: Path, nodes: list[str]) -> None:
             store.write(Changes(forgotten=set(nodes)))
     except StateInUseError:
         with explaining(path):
-            forget_requests.ask(forget_requests.requests_folder(path), nodes)
+            requests.ask(requests.requests_folder(path), requests.Request(forget=nodes))
 
 
-async def _retained(settings: SiteSettings, nodes: set[str]) -> set[str]:
-    assert settings.mqtt
-    owners = {str(topics.Topic(settings.site, node, topics.PARAMS)): node for node in nodes}
-    found: list[aiomqtt.Message] = []
-    async with mqtt_client.connection(settings.mqtt.login(settings.folder), found.append) as client:
-        await client.subscribe([(topic, 0) for topic in owners])
-        await asyncio.sleep(_RETAINED_SECONDS)
-    return {owners[message.topic.value] for message in found if message.payload}
+async def _retained(login: Login, site: str, nodes: set[str]) -> set[str]:
+    return {node for node in nodes if await hears(login, str(login.topic(site, node, topics.PARAMS)), bool)}
 
 
-async def _clear_retained(settings: SiteSettings, nodes: list[str]) -> None:
-    assert settings.mqtt
-    login = settings.mqtt.login(settings.folder)
+async def _clear_retained(login: Login, site: str, nodes: list[str]) -> None:
+    async def clear(client: Client) -> None:
+        for node in nodes:
+            await client.publish(str(login.topic(site, node, topics.PARAMS)), b"", *abilities)
+
     try:
-        async with mqtt_client.connection(login, lambda _: None) as client:
-            for node in nodes:
-                await client.publish(str(topics.Topic(settings.site, node, topics.PARAMS)), b"", 1, True)
+        abilities = await find_abilities(login, topics.controller_topic(site, topics.CLAIM, login.prefix))
+        if abilities.retain:
+            await converse(login, clear)
     except aiomqtt.MqttError as fault:
         raise InputError(
             "the state is removed, but not the retained message; run this again once the broker answers. "
-            f"Cannot connect to {login!r}: {mqtt_client.explain(fault, login)}"
+            f"Cannot connect to {login!r}: {explain(fault, login)}"
         ) from None
 
 

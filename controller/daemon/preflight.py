@@ -10,19 +10,18 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import aiomqtt
-
+from controller.daemon.broker_trial import login_of_a_tool, try_broker
 from controller.daemon.storage import state_file
-from controller.daemon.transports import mqtt_client, ports
+from controller.daemon.transports.ports.opening import explain, open_port
 from controller.errors import InputError, cause_of
 from controller.settings.addresses import listen_address
-from controller.settings.broker import Login
 from controller.settings.port import PortSettings
 from controller.settings.site import SiteSettings, load_settings
 from controller.text import counted
-from firmware_sim import topics
 
 _LISTENING_SECONDS = 0.7
+# Long enough for ssh to be refused.
+_COMMAND_SECONDS = 3.0
 
 
 def trials_of(config: Path | None) -> Iterator[tuple[str, bool, str]]:
@@ -33,8 +32,8 @@ def trials_of(config: Path | None) -> Iterator[tuple[str, bool, str]]:
         f"state {settings.state_dir}": lambda: _try_state(settings),
         f"http {settings.http.listen}": lambda: _try_http(settings.http.listen),
     }
-    if mqtt := settings.mqtt:
-        trials["broker"] = lambda: asyncio.run(_try_broker(mqtt.login(settings.folder), settings.site))
+    if settings.mqtt:
+        trials["broker"] = lambda: _try_broker(settings)
     trials |= {f"port {port.name}": functools.partial(_try_port, port) for port in settings.serial}
     for name, trial in trials.items():
         try:
@@ -64,21 +63,17 @@ def _try_http(listen: str) -> str:
     return "free"
 
 
-async def _try_broker(login: Login, site: str) -> str:
-    try:
-        async with mqtt_client.connection(login, lambda _: None) as client:
-            await client.subscribe(str(topics.Topic(site, "+", topics.EVENTS)))
-    except aiomqtt.MqttError as fault:
-        raise InputError(f"cannot connect to {login!r}: {mqtt_client.explain(fault, login)}") from None
-    return f"connected to {login!r}"
+def _try_broker(settings: SiteSettings) -> str:
+    return asyncio.run(try_broker(login_of_a_tool(settings), settings.site))
 
 
 def _try_port(settings: PortSettings) -> str:
-    received, until = 0, time.monotonic() + _LISTENING_SECONDS
+    received, seconds = 0, _LISTENING_SECONDS if settings.url else _COMMAND_SECONDS
     try:
-        with contextlib.closing(ports.open_port(settings)) as port:
+        with contextlib.closing(open_port(settings)) as port:
+            until = time.monotonic() + seconds
             while time.monotonic() < until:
                 received += len(port.read())
     except OSError as fault:
-        raise InputError(ports.explain(fault, settings)) from None
-    return f"open; {received:,} bytes came in {_LISTENING_SECONDS} s"
+        raise InputError(explain(fault, settings)) from None
+    return f"open; {received:,} bytes came in {seconds:g} s"

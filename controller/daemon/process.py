@@ -41,7 +41,10 @@ async def _reload_when(
         await asked.wait()
         asked.clear()
         try:
-            await apply(load_settings(config))
+            await apply(await asyncio.to_thread(load_settings, config))
             log.info("reloaded the settings")
         except InputError as error:
             log.error("the old settings stay in force: %s", error)
+        except Exception as error:
+            log.error("the reload failed, and the daemon goes on: %s: %s", type(error).__name__, error)
+            log.debug("it failed here", exc_info=True)

@@ -11,8 +11,8 @@ from typing import Any
 
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.logs import log
-from controller.daemon.storage.forget_requests import requests_folder
 from controller.daemon.storage.recorder import Recorder
+from controller.daemon.storage.requests import requests_folder
 from controller.daemon.storage.state_file import state_path
 from controller.daemon.storage.store import Store
 from controller.daemon.tasks import end_tasks
@@ -25,7 +25,7 @@ from controller.daemon.web.views import Views
 from controller.engine.intake import MQTT
 from controller.engine.warm_up import warm_up
 from controller.errors import InputError
-from controller.settings.addresses import Address, listen_address
+from controller.settings.addresses import Address, broker_address, listen_address
 from controller.settings.broker import Login, MqttSettings
 from controller.settings.site import SiteSettings
 
@@ -52,28 +52,27 @@ class Daemon:
         settings = dataclasses.replace(
             settings, **{key: getattr(old, key) for key in _NEED_A_RESTART.values()}
         )
-        transports = self.transports_for(settings)
+        transports = self.transports_for(settings, is_start=False)
         self.dispatcher.change_settings(settings)
         await self.connect(transports)
         await self.dispatcher.renew_nodes()
 
-    def transports_for(self, settings: SiteSettings) -> dict[str, tuple[object, Transport]]:
+    def transports_for(self, settings: SiteSettings, is_start: bool) -> dict[str, tuple[object, Transport]]:
         """Each with what it is made from, to tell whether it has changed."""
         transports: dict[str, tuple[object, Transport]] = {
             port.name: (port, SerialTransport(port, self.dispatcher)) for port in settings.serial
         }
         if self.embedded:
-            transports[MQTT] = (
-                None,
-                MqttTransport(Login(self.embedded, None, None, None), settings.site, self.dispatcher),
-            )
+            login = Login(self.embedded, None, None, None, prefix=settings.prefix)
         elif settings.mqtt:
             login = settings.mqtt.login(settings.folder)
-            # Certificates may have been renewed under the same names.
-            transports[MQTT] = (
-                (settings.mqtt, login.password, login.tls),
-                MqttTransport(login, settings.site, self.dispatcher),
-            )
+        else:
+            return transports
+        # No two TLS contexts are equal, so certificates that were renewed under the same names are taken up.
+        transports[MQTT] = (
+            login,
+            MqttTransport(login, settings.site, self.dispatcher, ends_for_a_rival=is_start),
+        )
         return transports
 
     async def connect(self, transports: dict[str, tuple[object, Transport]]) -> None:
@@ -113,7 +112,7 @@ async def running_daemon(
         http = parts.enter_context(serve_http(listen_address(settings.http.listen), views))
         log.info("serving http://%s/ with /api/nodes, /metrics and /healthz", http)
         daemon = Daemon(dispatcher, views, http, await _embed(parts, settings) if embed_broker else None)
-        await daemon.connect(daemon.transports_for(settings))
+        await daemon.connect(daemon.transports_for(settings, is_start=True))
         jobs = [
             _get_ready(dispatcher),
             dispatcher.work(),
@@ -137,10 +136,10 @@ async def running_daemon(
 
 
 async def _embed(parts: contextlib.AsyncExitStack, settings: SiteSettings) -> Address:
-    login = (settings.mqtt or MqttSettings()).login(settings.folder)
-    if login.tls:
-        raise InputError("the embedded broker does not speak TLS")
-    address = await parts.enter_async_context(embedded_broker(login.address))
+    broker = broker_address((settings.mqtt or MqttSettings()).url)
+    if broker.uses_tls or broker.websocket_path:
+        raise InputError("the embedded broker does not speak TLS or WebSockets; give an mqtt:// URL")
+    address = await parts.enter_async_context(embedded_broker(broker.address))
     log.info("the embedded broker listens on %s", address)
     return address
 

@@ -5,13 +5,14 @@ from typing import Any
 from msgspec import Struct, field
 
 from controller.engine.node_record import NodeRecord
+from firmware_sim.topics import DEFAULT_PREFIX, controller_topic
 from firmware_sim.wire import encode
 
 FORMAT = 1
 
 
-def journal_topic(site: str) -> str:
-    return f"motetune/{site}/controller/journal"
+def journal_topic(site: str, prefix: str = DEFAULT_PREFIX) -> str:
+    return controller_topic(site, "journal", prefix)
 
 
 def log_line(topic: object, payload: object) -> bytes:

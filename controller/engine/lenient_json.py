@@ -42,7 +42,7 @@ def read(payload: bytes, kind: type[Message], decode: Callable[[bytes], Message]
     except WireError as error:
         if error.reason == "too_large" or (document := _parse(payload)) is None:
             raise
-        respelled = wire.encode(_respeller_of(kind)(document))
+        respelled = wire.encode(_respeller_of(kind)(document))  # type: ignore[arg-type]
         if _NOT_UTF8 in respelled and _NOT_UTF8 not in payload:
             raise
     return decode(respelled) if decode else wire.decode(respelled, kind)
@@ -87,7 +87,7 @@ def _mend(token: re.Match[bytes]) -> bytes:
 
 
 @functools.cache
-def _respeller_of(kind: type) -> _Respell:
+def _respeller_of(kind: Any) -> _Respell:
     return _respeller(shapes.type_info(kind))
 
 

@@ -6,6 +6,10 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
+from controller.settings.addresses import check_host
+
+_LONGEST_PREFIX = 64
+
 
 class PortSettings(Struct, frozen=True):
     url: str | None = None
@@ -14,12 +18,22 @@ class PortSettings(Struct, frozen=True):
     dtr: bool = True
     rts: bool = True
     aggregator: bool | None = None
+    prefix: str = ""
+    push_gap: Annotated[float, Meta(ge=0, le=60)] = 0.02
 
     def __post_init__(self) -> None:
         if bool(self.url) == bool(self.arguments):
             raise ValueError("give either url, such as /dev/ttyUSB0, or command")
         if self.url and not self.is_device:
             _check_network_url(self.url)
+        if (
+            set(self.prefix) & set("/+#")
+            or not self.prefix.isprintable()
+            or len(self.prefix) > _LONGEST_PREFIX
+        ):
+            raise ValueError(
+                f"prefix may have up to {_LONGEST_PREFIX} characters, and no / + # or control code"
+            )
 
     @property
     def name(self) -> str:
@@ -41,7 +55,7 @@ class PortSettings(Struct, frozen=True):
 def _check_network_url(url: str) -> None:
     try:
         parts = urlsplit(url)
-        usable = parts.scheme in ("socket", "rfc2217") and parts.hostname and parts.port
+        usable = parts.scheme in ("socket", "rfc2217") and parts.port and check_host(parts.hostname or "")
     except ValueError:
         usable = False
     if not usable:

@@ -15,10 +15,12 @@ from controller.settings.broker import MqttSettings
 from controller.settings.node import NodeSettings, NodeTable, Pin, RadioTable, with_implied
 from controller.settings.port import PortSettings
 from controller.settings.toml_file import convert, read_toml
+from firmware_sim.topics import DEFAULT_PREFIX
 
 DEFAULT_SITE = "lab"
 DEFAULT_LISTEN = "127.0.0.1:9750"
 _INNER_KEYS = {*Pin.__struct_fields__, *RadioTable.__struct_fields__}
+_LEVEL = re.compile(r"[^/+#\0-\x1f\x7f-\x9f]{1,256}")
 _ONE_CHARACTER = re.compile(r"\?|\[!?.[^\]]*\]")
 
 
@@ -49,8 +51,10 @@ class _File(Struct, frozen=True):
     nodes: dict[str, Any] = {}
 
     def __post_init__(self) -> None:
-        if not self.site or set(self.site) & set("/+#\0"):
-            raise ValueError(f"site is {self.site!r}, but must be one MQTT topic level: no /, + or #")
+        if not _LEVEL.fullmatch(self.site):
+            raise ValueError(
+                f"site is {self.site!r:.80}, but must be one MQTT topic level: no /, +, # or control code"
+            )
         names = [port.name for port in self.serial]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"serial lists {repeated[0]} twice")
@@ -73,6 +77,10 @@ class SiteSettings:
     @property
     def site(self) -> str:
         return self.named_site or DEFAULT_SITE
+
+    @property
+    def prefix(self) -> str:
+        return self.mqtt.prefix if self.mqtt else DEFAULT_PREFIX
 
     def for_node(self, node: str, flags: dict[str, Any] | None = None) -> NodeSettings:
         """Each key comes from the most specific table that has it, unless `flags` has it."""
@@ -135,12 +143,19 @@ def settings_from(table: dict[str, Any], folder: Path) -> SiteSettings:
         file.nodes,
         file.limits,
         folder,
-        folder / Path(file.state_dir).expanduser(),
+        folder / _expanded(file.state_dir),
     )
     layered([file.defaults], "defaults")
     for pattern in file.nodes:
         settings.for_node(pattern)
     return settings
+
+
+def _expanded(state_dir: str) -> Path:
+    try:
+        return Path(state_dir).expanduser()
+    except RuntimeError:
+        raise InputError(f"state_dir is {state_dir!r}, but that user has no home folder") from None
 
 
 def merged(tables: list[dict[str, Any]]) -> dict[str, Any]:

@@ -68,6 +68,8 @@ def nearest(word: str, choices: Collection[str]) -> str:
 
 
 def _refuse_unknown_keys(value: Any, shape: shapes.Type, where: str) -> None:
+    if isinstance(value, str) and "\0" in value:
+        raise InputError(f"{where}: text may not hold a NUL")
     if isinstance(shape, shapes.UnionType):
         for option in _options_for(value, shape, where):
             _refuse_unknown_keys(value, option, where)

@@ -19,16 +19,25 @@ def _query(text: str) -> str:
     return re.sub(r"<(\w+)>", rf"motetune_\1{{{_SITE}}}", text).replace("[]", "[$__rate_interval]")
 
 
-def _panel(panel: Any, title: str, unit: str, description: str, queries: dict[str, str]) -> Any:
+def _panel(
+    panel: Any, title: str, unit: str, description: str, queries: dict[str, str], now: bool = False
+) -> Any:
     for letter, (legend, text) in zip("ABCD", queries.items(), strict=False):
-        panel.with_target(prometheus.Dataquery().expr(_query(text)).legend_format(legend).ref_id(letter))
+        target = prometheus.Dataquery().expr(_query(text)).legend_format(legend).ref_id(letter)
+        panel.with_target(target.instant() if now else target)
     return panel.title(title).unit(unit).description(description).datasource(_SOURCE)
 
 
 def _figure(title: str, unit: str, description: str, query: str) -> Any:
+    """Of this moment: over a range, it would show the last value of a daemon that is down."""
     latest = common.ReduceDataOptions().calcs(["lastNotNull"])
     return _panel(
-        stat.Panel().reduce_options(latest).span(3).height(4), title, unit, description, {title: query}
+        stat.Panel().reduce_options(latest).span(3).height(4),
+        title,
+        unit,
+        description,
+        {title: query},
+        now=True,
     )
 
 
@@ -53,13 +62,14 @@ _ROWS = {
         _figure("Model disagrees", "short", "Nodes whose firmware is not as the settings say.",
                 "<nodes_disagreeing>"),
         _figure("Radio time saved", "percentunit", "Against no batching, since nodes were first seen.",
-                "<saved_radio_time_seconds> / <unbatched_radio_time_seconds_total>"),
+                "<saved_radio_time_seconds> / <baseline_radio_time_seconds>"),
         _figure("Of that, assumed", "percentunit", "The share of the saving from nodes of unknown radio.",
                 "<assumed_saved_radio_time_seconds> / clamp_min(<saved_radio_time_seconds>, 1e-9)"),
         _figure("Energy saved", "joule", "By the nodes whose settings give radio_mw.",
                 "<saved_energy_joules>"),
         _figure("Trials", "short", "Nodes that hold values which are only being tried.", "sum(<node_trial>)"),
-        _figure("Connected", "percentunit", "Of the broker and the ports.", "avg(<link_connected>)"),
+        _figure("Connected", "percentunit", "Of the broker and the ports. 0 while the daemon is down.",
+                "avg(<link_connected>) or vector(0)"),
         _chart("Messages", "ops", "Offered to all nodes, and dropped by them.",
                {"offered": "rate(<arrivals_total>[])", "{{reason}}": "rate(<drops_total>[])"}),
         _chart("Reports", "ops", "Taken, and refused by reason. The daemon's log explains refusals.",

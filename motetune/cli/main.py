@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import threading
 from enum import StrEnum
@@ -11,6 +12,7 @@ from typing import Annotated
 import typer
 
 import motetune
+from controller.daemon.platforms import need_posix
 from controller.errors import InputError
 from motetune.cli import trace_commands
 from motetune.cli.flags import AsJson, Config, Plot, keywords
@@ -51,6 +53,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Watch a dozen emulated nodes being tuned. Needs no settings and no broker."""
+    need_posix("`motetune demo`")
     from motetune.cli.demo_text import show_demo
 
     show_demo(seconds, seed, as_json)
@@ -66,6 +69,9 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log more.")] = False,
 ) -> None:
     """Run the daemon. With no settings file it uses the broker on 127.0.0.1:1883."""
+    need_posix("`motetune run`")
+    # Until the daemon listens for it. The settings are yet to be read, so no reload is lost.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     forgo_linear_algebra()
     from controller.daemon.process import run_daemon
     from motetune.cli.output import use_terminal
@@ -91,6 +97,7 @@ def status(
 @app.command()
 def check(config: Config = None) -> None:
     """Check the settings, and try the state folder, the broker and each port. Exits 1 if one fails."""
+    need_posix("`motetune check`")
     from controller.daemon.preflight import trials_of
     from motetune.cli.output import show_trial
 
@@ -103,9 +110,20 @@ def forget(
     nodes: Annotated[list[str], typer.Argument(metavar="NODE...", help="Their ids.")], config: Config = None
 ) -> None:
     """Remove a node's state and its retained message. The daemon may be running."""
+    need_posix("`motetune forget`")
     from controller.daemon.forget import forget_nodes
 
     print("\n".join(forget_nodes(config, nodes)))
+
+
+@app.command()
+def backup(
+    target: Annotated[Path, typer.Argument(help="A file, or a folder to put it in.")], config: Config = None
+) -> None:
+    """Copy the state whole, whether the daemon runs or not."""
+    from controller.daemon.storage.backup import back_up
+
+    print(back_up(config, target))
 
 
 @app.command()
@@ -116,6 +134,7 @@ def replay(
     ],
     config: Config = None,
     site: Annotated[str | None, typer.Option(help="Which site, if the log holds several.")] = None,
+    prefix: Annotated[str | None, typer.Option(help="Which topic prefix, if it holds several.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a recorded log through the engine, and show what it would have done."""
@@ -123,7 +142,7 @@ def replay(
     from motetune.cli.node_table import as_recorded, nodes_text, refusals
     from motetune.cli.output import remarks, show
 
-    replayed = motetune.replay(log, config=config, site=site).as_dict()
+    replayed = motetune.replay(log, config=config, site=site, prefix=prefix).as_dict()
     show(replayed, as_json, lambda _: nodes_text(list(map(as_recorded, replayed["nodes"]))))
     if text := refusals(replayed):
         remarks().print(text)
@@ -146,6 +165,8 @@ def emulate(
         Path | None, typer.Option(metavar="FILE", help="Only write the settings that a daemon needs for it.")
     ] = None,
     mqtt: Annotated[str | None, typer.Option(metavar="URL", help="Run live, through this broker.")] = None,
+    prefix: Annotated[str | None, typer.Option(help="With --mqtt: the daemon's mqtt.prefix.")] = None,
+    client_id: Annotated[str | None, typer.Option(help="With --mqtt: the emulator's own id.")] = None,
     pty: Annotated[bool, typer.Option("--pty", help="Run live, behind a pseudo-terminal.")] = False,
     pty_link: Annotated[
         Path | None, typer.Option(metavar="PATH", help="--pty, with a link to it here.")

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 from pathlib import Path
 
 import paho.mqtt.client as paho
@@ -16,7 +17,8 @@ import pytest
 import yaml
 
 from benchmarks.programs import MOTETUNE, PATIENCE, free_port, is_listening, wait_for
-from controller.settings.site import load_settings
+from controller.settings.addresses import broker_address
+from controller.settings.site import load_settings, settings_from
 from motetune.studies.scenario.load import load_scenario
 from tests.controller.daemon.test_daemon import OUT_OF_BOUNDS
 from tests.programs import ROOT, Daemon, need
@@ -166,3 +168,37 @@ def test_the_shipped_settings_are_valid_and_match_the_emulated_firmware():
     )
     assert settings.site == scenario.site
     assert all(settings.for_node(node.id).per_poll == node.rules.per_poll for node in scenario.nodes)
+
+
+def test_the_manuals_listener_lets_nodes_in_and_keeps_the_daemon_in(tmp_path):
+    port, shipped = free_port(), (DEPLOY / "mosquitto-acl.conf").read_text()
+    edited = re.sub(r"(?m)^#listener 1883 .*", "listener 1883 127.0.0.2", shipped)
+    edited = re.sub(r"(?m)^(password|acl)_file.*", "", edited).replace("1883", str(port))
+    (tmp_path / "conf").write_text(edited)
+    with subprocess.Popen([need("mosquitto"), "-c", tmp_path / "conf"], stderr=subprocess.DEVNULL) as broker:
+        try:
+            for host in (
+                "127.0.0.2",
+                broker_address(load_settings(DEPLOY / "motetune.toml").mqtt.url).address.host,
+            ):
+                with socket.socket() as probe:
+                    wait_for(lambda host=host, probe=probe: probe.connect_ex((host, port)) == 0)
+        finally:
+            broker.kill()
+
+
+def test_the_unit_loads_the_drivers_and_the_keys_that_it_is_promised():
+    unit, manual = (DEPLOY / "motetune.service").read_text(), (ROOT / "docs" / "deployment.md").read_text()
+
+    def values(key):
+        return " ".join(re.findall(rf"(?m)^{key}=(.*)", unit)).split()
+
+    drivers = {"modprobe@usbserial.service", "modprobe@cdc_acm.service"}
+    assert drivers <= set(values("Wants")) & set(values("After"))
+    keys = dict(value.split(":") for value in values("LoadCredential"))
+    assert set(keys.values()) == set(re.findall(r"`(/etc/motetune/\w+\.key)`", manual))
+    assert set(keys) == {value.split(":")[0] for value in values("SetCredential")}
+    recipe = tomllib.loads(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
+    arguments = settings_from(recipe, Path()).serial[0].arguments
+    assert Path(arguments[2]) == Path("/run/credentials/motetune.service", keys.popitem()[0])
+    assert "openssh-client" in (DEPLOY / "Dockerfile").read_text()

@@ -41,13 +41,14 @@ class Recorder:
 
     def hear(self, heard: Heard) -> None:
         kind = topics.EVENTS if isinstance(heard.message, Report) else topics.POLLS
-        self._add(topics.Topic(self.settings.site, heard.sender, kind), heard.message)
+        self._add(topics.Topic(self.settings.site, heard.sender, kind, self.settings.prefix), heard.message)
 
     def push(self, record: NodeRecord) -> None:
-        self._add(topics.Topic(self.settings.site, record.node, topics.PARAMS), record.wanted)
+        topic = topics.Topic(self.settings.site, record.node, topics.PARAMS, self.settings.prefix)
+        self._add(topic, record.wanted)
 
     def note(self, entry: journal.JournalEntry) -> None:
-        self._add(journal.journal_topic(self.settings.site), entry)
+        self._add(journal.journal_topic(self.settings.site, self.settings.prefix), entry)
 
     async def run(self) -> None:
         while True:
@@ -60,7 +61,7 @@ class Recorder:
             if not data:
                 return
             heading = journal.log_line(
-                journal.journal_topic(self.settings.site),
+                journal.journal_topic(self.settings.site, self.settings.prefix),
                 journal.Continued(journal.FORMAT, self.node_settings),
             )
             try:

@@ -34,6 +34,8 @@ _UPGRADES = (
     ALTER TABLE pushes ADD COLUMN batch INTEGER;
     """,
 )
+# In SQLite's header.
+_JOURNAL_MODE_AT, _WITHOUT_LOG = 18, b"\x01"
 START_AFRESH = "It has not been changed. Restore a backup, or move it away to learn afresh."
 
 
@@ -73,7 +75,22 @@ def upgrade(database: sqlite3.Connection) -> None:
 
 
 def read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable={has_stale_log(path):d}", uri=True)
+
+
+def log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
+def has_stale_log(path: Path) -> bool:
+    """A backup has no log of its own, yet SQLite would apply one that a crash has left in its place.
+
+    Not for a file that this process has open: closing it again would drop SQLite's locks.
+    """
+    if not (path.is_file() and log_of(path).exists()):
+        return False
+    with path.open("rb") as file:
+        return file.read(_JOURNAL_MODE_AT + 1)[_JOURNAL_MODE_AT:] == _WITHOUT_LOG
 
 
 @contextlib.contextmanager

@@ -26,6 +26,7 @@ class StateWriter:
         self._answers: dict[str, Answer] = {}
         self._wanted = asyncio.Event()
         self._writing = asyncio.Lock()
+        self._is_all_in_the_file = True
 
     def keep(self, record: NodeRecord, is_new_push: bool, is_urgent: bool) -> None:
         """What is not urgent, such as an acknowledgement, waits for the next write, to spare the card."""
@@ -72,6 +73,8 @@ class StateWriter:
             self.fault = None
             for answer in answers.values():
                 self._send(answer)
+            if changes or not self._is_all_in_the_file:
+                self._is_all_in_the_file = await self._on_disk(self._store.checkpoint)
             return True
 
     async def history(self, node: str) -> list[dict[str, object]]:

@@ -1,7 +1,6 @@
 """Reads and writes the state file."""
 
 import contextlib
-import fcntl
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,10 +9,17 @@ from typing import NamedTuple
 
 import msgspec
 
-from controller.daemon.storage.forget_requests import requests_folder
-from controller.daemon.storage.state_file import explaining, inspect, read_only, upgrade
+from controller.daemon.storage import lock
+from controller.daemon.storage.requests import requests_folder
+from controller.daemon.storage.state_file import (
+    explaining,
+    has_stale_log,
+    inspect,
+    log_of,
+    read_only,
+    upgrade,
+)
 from controller.engine.node_record import NodeRecord, Route
-from controller.errors import InputError
 from firmware_sim.wire import Params
 
 HISTORY_PER_NODE = 100
@@ -54,10 +60,6 @@ class Changes:
         return bool(self.records or self.learned or self.forgotten)
 
 
-class StateInUseError(InputError):
-    pass
-
-
 class Store:
     """For one thread at a time. Every fault is an InputError."""
 
@@ -65,14 +67,11 @@ class Store:
         self.path = path
         with explaining(path), contextlib.ExitStack() as opened:
             path.parent.mkdir(parents=True, exist_ok=True)
-            lock = opened.enter_context(path.with_suffix(".lock").open("w"))
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise StateInUseError(
-                    f"another daemon is already running for this site: it has {path} open"
-                ) from None
+            opened.enter_context(lock.holding(path))
+            self.is_new = not path.exists()
             inspect(path)
+            if has_stale_log(path):
+                log_of(path).replace(f"{log_of(path)}.stale")
             requests_folder(path).mkdir(exist_ok=True)
             # A cached statement would keep the last megabyte of values that was bound to it.
             self._database = sqlite3.connect(path, check_same_thread=False, cached_statements=0)
@@ -81,6 +80,7 @@ class Store:
             upgrade(self._database)
             # A read-only file should fail now, not at the first push.
             self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
+            self.checkpoint()
             self.close = opened.pop_all().close
 
     def read(self) -> Iterator[Stored]:
@@ -108,6 +108,16 @@ class Store:
             self._execute("REPLACE INTO learned VALUES {}", [(n, *row) for n, row in changes.learned.items()])
             self._execute("INSERT INTO pushes VALUES {}", pushes)
             self._execute(_TRIM, [push[:1] for push in pushes])
+
+    def checkpoint(self) -> bool:
+        """Moves the log into the file, so that the file alone is the state. A reader may be in the way."""
+        with contextlib.suppress(sqlite3.Error):
+            self._database.execute("PRAGMA busy_timeout = 0")
+            try:
+                return not self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+            finally:
+                self._database.execute("PRAGMA busy_timeout = 5000")
+        return False
 
     def history(self, node: str) -> list[dict[str, object]]:
         keys = ("time", "version", "w", "theta", "batch", "reason")

@@ -7,6 +7,8 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
+from controller.daemon.logs import NoticeLog
+from controller.daemon.transports.embedded_guard import GuardedReader
 from controller.errors import InputError, cause_of
 from controller.settings.addresses import Address
 
@@ -34,13 +36,14 @@ async def embedded_broker(address: Address) -> AsyncIterator[Address]:
             if known is None or any(session is other for other, _ in known.get(subscription[0], ())):
                 await super()._publish_retained_messages_for_subscription(subscription, session)
 
-    broker = MendedBroker(_CONFIG)
+    broker, notify = MendedBroker(_CONFIG), NoticeLog()
     await broker.start()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         # amqtt lets a client's garbage, or its own shutdown, escape as a traceback.
         with contextlib.closing(writer), contextlib.suppress(Exception, asyncio.CancelledError):
-            await broker.stream_connected(reader, writer, listener_name="default")
+            if await (guarded := GuardedReader(reader, writer, notify)).admit():
+                await broker.stream_connected(guarded, writer, listener_name="default")
 
     try:
         with contextlib.closing(await _listen(serve, host, address.port)) as server:

@@ -3,15 +3,19 @@
 import asyncio
 import contextlib
 import itertools
+import time
 
 import aiomqtt
 
 from controller.daemon.logs import log
 from controller.daemon.tasks import until_first_ends
 from controller.daemon.transports.back_off import BackOff
-from controller.daemon.transports.mqtt_client import connection, explain, until_disconnected
+from controller.daemon.transports.mqtt_client import Client, HungUpError, connection, until_disconnected
+from controller.daemon.transports.mqtt_faults import explain
+from controller.daemon.transports.mqtt_probes import FULL, Abilities, find_abilities
+from controller.daemon.transports.mqtt_watch import Watch
 from controller.daemon.transports.protocol import Destination, Message
-from controller.daemon.transports.site_claim import SiteClaim
+from controller.daemon.transports.site_claim import RivalError, SiteClaim
 from controller.engine.intake import MQTT
 from controller.settings.broker import Login
 from firmware_sim import topics
@@ -19,39 +23,49 @@ from firmware_sim import topics
 _FAREWELL_SECONDS = 2
 # aiomqtt warns beyond ten unanswered calls.
 _PUBLISHED_AT_ONCE = 8
+_EVICTION_SECONDS = 10
+_LOST = "the connection was lost."
 
 
 class MqttTransport:
-    def __init__(self, login: Login, site: str, destination: Destination) -> None:
-        self.connected = False
-        self._login = login
-        self._site = site
-        self._destination = destination
-        self._claim = SiteClaim(self._site)
+    def __init__(self, login: Login, site: str, destination: Destination, ends_for_a_rival: bool) -> None:
+        self.connected, self.fault = False, ""
+        self._login, self._site, self._destination = login, site, destination
+        self._ends_for_a_rival = ends_for_a_rival
+        self._claim = SiteClaim(site, login.prefix)
         self._unsent: dict[str, bytes] = {}
         self._has_unsent = asyncio.Event()
         self._back_off = BackOff()
-        self._last_fault = ""
+        self._joined_at: float | None = None
 
     def __str__(self) -> str:
         return repr(self._login)
 
-    def send(self, node: str, payload: bytes) -> None:
+    def send(self, node: str, payload: bytes, is_awaited: bool) -> None:
         self._unsent[node] = payload
         self._has_unsent.set()
 
     async def run(self) -> None:
-        will = aiomqtt.Will(topics.state_topic(self._site), "offline", qos=1, retain=True)
         while True:
+            self._joined_at = None
             try:
-                async with connection(self._login, self._hear, will) as client:
-                    await self._serve(client)
-            except aiomqtt.MqttError as fault:
+                await self._attempt()
+            except Exception as fault:
                 # A disconnect that times out would hide the cancellation that caused it.
                 if (task := asyncio.current_task()) and task.cancelling():
                     return
+                if isinstance(fault, RivalError) and self._ends_for_a_rival:
+                    raise
                 self._report(fault)
             await asyncio.sleep(self._back_off.next())
+
+    async def _attempt(self) -> None:
+        try:
+            await self._serve(FULL)
+        except HungUpError:
+            if self._joined_at is not None:
+                raise
+            await self._serve(await find_abilities(self._login, self._claim.topics[1]))
 
     def _hear(self, message: aiomqtt.Message) -> None:
         if topic := topics.parse_topic(message.topic.value):
@@ -59,55 +73,81 @@ class MqttTransport:
         else:
             self._claim.hear(message)
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
-        try:
-            await until_first_ends(until_disconnected(client), self._join_and_talk(client))
-        except asyncio.CancelledError:
-            if self.connected:
-                await self._take_leave(client)
-            raise
-        except aiomqtt.MqttError:
-            if self.connected:
-                log.warning("lost the broker at %s; reconnecting", self)
-            raise
-        finally:
-            self.connected = False
+    async def _serve(self, abilities: Abilities) -> None:
+        self._claim.abilities = abilities
+        will = aiomqtt.Will(self._claim.topics[0], "offline", *abilities)
+        async with connection(self._login, self._hear, will) as client:
+            try:
+                await until_first_ends(until_disconnected(client), self._join_and_talk(client))
+            except asyncio.CancelledError:
+                if self._joined_at is not None:
+                    await self._take_leave(client)
+                raise
+            finally:
+                self.connected = False
 
-    async def _join_and_talk(self, client: aiomqtt.Client) -> None:
-        reports = [str(topics.Topic(self._site, "+", kind)) for kind in (topics.EVENTS, topics.POLLS)]
-        await client.subscribe([(topic, 1) for topic in (*reports, *self._claim.topics)])
+    async def _join_and_talk(self, client: Client) -> None:
+        self._watch = Watch(client, self._login, self._site, self._claim)
+        await self._watch.subscribe()
         await self._destination.ready.wait()
         await self._claim.stake(client)
-        self.connected, self._last_fault = True, "connected"
-        self._back_off.reset()
-        log.info("connected to %s; listening for site %s", self, self._site)
+        # At QoS 0, only a later answer shows that the broker has put up with all that.
+        await client.unsubscribe(f"{self._claim.topics[1]}/none")
+        self._joined_at, self.fault = time.monotonic(), ""
         # The broker may have restarted without its retained messages.
         self._destination.push_again(MQTT)
-        await until_first_ends(self._write(client), self._claim.defend(client))
+        await until_first_ends(
+            self._write(client), self._claim.defend(client), self._watch.run(self._conclude)
+        )
 
-    async def _write(self, client: aiomqtt.Client) -> None:
+    def _conclude(self, fault: str) -> None:
+        if fault and fault != self.fault:
+            log.error("%s: %s", self, fault)
+        elif not fault and not self.connected:
+            log.info("connected to %s; listening for site %s", self, self._site)
+            if lacks := self._claim.abilities.lacks:
+                log.warning(
+                    "the broker has %s; a push that a node misses is repeated after its reports", lacks
+                )
+            if self.fault:
+                self._destination.push_again(MQTT)
+        self.connected, self.fault = not fault, fault
+
+    async def _write(self, client: Client) -> None:
         while True:
             await self._has_unsent.wait()
             self._has_unsent.clear()
             await self._publish_unsent(client)
 
-    async def _publish_unsent(self, client: aiomqtt.Client) -> None:
+    async def _publish_unsent(self, client: Client) -> None:
         while self._unsent:
             nodes = list(itertools.islice(self._unsent, _PUBLISHED_AT_ONCE))
             await asyncio.gather(*(self._publish(client, node, self._unsent.pop(node)) for node in nodes))
 
-    async def _publish(self, client: aiomqtt.Client, node: str, payload: bytes) -> None:
-        await client.publish(str(topics.Topic(self._site, node, topics.PARAMS)), payload, 1, retain=True)
+    async def _publish(self, client: Client, node: str, payload: bytes) -> None:
+        topic = self._login.topic(self._site, node, topics.PARAMS)
+        self._watch.note_push(topic, payload)
+        await client.publish(str(topic), payload, *self._claim.abilities)
 
-    async def _take_leave(self, client: aiomqtt.Client) -> None:
+    async def _take_leave(self, client: Client) -> None:
         """A clean disconnect cancels the will, so say it ourselves."""
         with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(_FAREWELL_SECONDS):
                 await self._publish_unsent(client)
                 await self._claim.announce(client, "offline")
 
-    def _report(self, fault: aiomqtt.MqttError) -> None:
-        text = explain(fault, self._login)
-        if self._last_fault not in (text, "connected"):
-            log.warning("cannot connect to %s, trying again: %s", self, text)
-        self._last_fault = text if self._last_fault != "connected" else ""
+    def _report(self, fault: Exception) -> None:
+        log.debug("the connection to %s failed", self, exc_info=not isinstance(fault, aiomqtt.MqttError))
+        is_rival = isinstance(fault, RivalError)
+        if self._joined_at is None or is_rival:
+            text = str(fault) if is_rival else explain(fault, self._login)
+            if text != self.fault:
+                log.warning("cannot connect to %s, trying again: %s", self, text)
+        elif self._login.client_id and time.monotonic() < self._joined_at + _EVICTION_SECONDS:
+            text = f"{_LOST} If that goes on, another client has the same client_id."
+            log.warning("lost the broker at %s. Does another client have the same client_id?", self)
+        else:
+            text = _LOST
+            log.warning("lost the broker at %s; reconnecting", self)
+            self._back_off.reset()
+        self.fault = text

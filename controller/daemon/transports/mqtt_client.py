@@ -1,43 +1,94 @@
-"""A connection to the broker, and its faults in plain words."""
+"""A connection to the broker."""
 
 import asyncio
 import contextlib
 import logging
 import secrets
 import socket
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Coroutine
+from typing import Any, TypeVar
 
 import aiomqtt
 
+from controller.daemon.tasks import until_first_ends
 from controller.daemon.transports.read_ahead import read_ahead
 from controller.settings.broker import Login
+
+Result = TypeVar("Result")
+Listener = Callable[[aiomqtt.Message], None]
 
 # A broker that hangs is noticed within twice this.
 _KEEPALIVE_SECONDS = 8
 _TIMEOUT_SECONDS = 8
 # aiomqtt logs each fault that it also raises, and we report that in plainer words.
 _SILENT = logging.Logger(__name__, logging.CRITICAL)
-_REFUSED_LOGIN = ("not authori", "bad user")
+_FIRST_FAILURE_CODE = 0x80
+
+
+class HungUpError(aiomqtt.MqttError):
+    """Under MQTT 3.1.1, this is the only way in which a broker can object to a packet."""
+
+    def __init__(self) -> None:
+        super().__init__("the other end closed the connection")
+
+
+class Client(aiomqtt.Client):
+    """It passes on two things that aiomqtt keeps to itself."""
+
+    was_accepted: bool | None = None
+    """The last message published. Only under MQTT 5 can a broker say no."""
+
+    def _on_publish(self, *event: Any) -> None:
+        self.was_accepted = not event[3].is_failure
+        super()._on_publish(*event)
+
+    def _on_disconnect(self, *event: Any) -> None:
+        # aiomqtt would wait out its timeout for an answer that can no longer come.
+        if not self._connected.done():
+            self._connected.set_exception(HungUpError())
+            self._connected.exception()
+        super()._on_disconnect(*event)
+
+    async def denied_of(self, topics: list[str]) -> list[str]:
+        """Subscribes to them."""
+        codes = await self.subscribe([(topic, 1) for topic in topics])
+        numbers = (code if isinstance(code, int) else code.value for code in codes)
+        return [topic for topic, code in zip(topics, numbers, strict=False) if code >= _FIRST_FAILURE_CODE]
+
+
+async def converse(
+    login: Login,
+    job: Callable[[Client], Coroutine[Any, Any, Result]],
+    on_message: Listener = lambda _: None,
+    will: aiomqtt.Will | None = None,
+    version: aiomqtt.ProtocolVersion | None = None,
+) -> Result:
+    """Does `job` on a connection of its own."""
+    async with connection(login, on_message, will, version) as client:
+        task = asyncio.create_task(job(client))
+        await until_first_ends(until_disconnected(client), asyncio.wait_for(task, None))
+    return task.result()
 
 
 @contextlib.asynccontextmanager
 async def connection(
-    login: Login, on_message: Callable[[aiomqtt.Message], None], will: aiomqtt.Will | None = None
-) -> AsyncIterator[aiomqtt.Client]:
+    login: Login,
+    on_message: Listener,
+    will: aiomqtt.Will | None = None,
+    version: aiomqtt.ProtocolVersion | None = None,
+) -> AsyncIterator[Client]:
     class Handover(asyncio.Queue[aiomqtt.Message]):
         """aiomqtt's own queue has no bound, and makes a task for each message."""
 
         def put_nowait(self, item: aiomqtt.Message) -> None:
             on_message(item)
 
-    client = aiomqtt.Client(
-        *login.address,
-        username=login.username,
-        password=login.password,
-        tls_context=login.tls,
-        # Never the same twice, so that two daemons cannot evict each other.
-        identifier=f"motetune-{secrets.token_hex(6)}",
+    # Never the same twice, so that two daemons cannot evict each other.
+    login = login._replace(client_id=login.client_id or f"motetune-{secrets.token_hex(6)}")
+    client = Client(
+        **login.client_options(),
         will=will,
+        protocol=version,
         logger=_SILENT,
         queue_type=Handover,
         keepalive=_KEEPALIVE_SECONDS,
@@ -47,6 +98,9 @@ async def connection(
     read_ahead(client)
     try:
         async with client:
+            # aiomqtt sets no option on the socket under a WebSocket.
+            with contextlib.suppress(AttributeError, OSError):
+                client._client.socket()._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[union-attr]
             yield client
     finally:
         # aiomqtt leaves the socket open when a broker accepts it and then never answers.
@@ -55,22 +109,7 @@ async def connection(
 
 
 async def until_disconnected(client: aiomqtt.Client) -> None:
-    async for _ in client.messages:
-        pass
-
-
-def explain(fault: aiomqtt.MqttError, login: Login) -> str:
-    text = str(fault).rstrip(".")
-    if any(words in text.lower() for words in _REFUSED_LOGIN):
-        return "the broker refused the login. Check username, the password, and any client certificate."
-    if "CERTIFICATE_VERIFY_FAILED" in text:
-        return (
-            f"{text}. Set ca_file to the authority that signed the broker's certificate, for this host name."
-        )
-    if "Connection refused" in text:
-        return "nothing listens there. Start a broker, set url under [mqtt], or pass --embedded-broker."
-    if login.tls:
-        return (
-            f"{text}. Check that this port speaks TLS, and whether the broker wants cert_file and key_file."
-        )
-    return f"{text}. Check that it is an MQTT broker, and whether it needs mqtts://."
+    with contextlib.suppress(aiomqtt.MqttError):
+        async for _ in client.messages:
+            pass
+    raise HungUpError

@@ -19,11 +19,14 @@ class Transport(Protocol):
     """Its `str` is its name."""
 
     connected: bool
+    fault: str
+    """Why it is not connected, if that is known."""
 
     async def run(self) -> None:
         """Carry reports and pushes, through any fault, until cancelled."""
 
-    def send(self, node: str, payload: bytes) -> None: ...
+    def send(self, node: str, payload: bytes, is_awaited: bool) -> None:
+        """`is_awaited`: the node has just reported, and may listen only briefly."""
 
 
 class Destination(Protocol):
@@ -33,7 +36,7 @@ class Destination(Protocol):
     def receive(self, message: Message) -> None:
         """At any time: it waits in a queue."""
 
-    def take_line(self, transport: str, line: bytes | WireError, addressed: bool) -> bool:
+    def take_line(self, transport: str, line: bytes | WireError, addressed: bool, prefix: str) -> bool:
         """Only once ready. Whether it held a usable report."""
 
     def push_again(self, transport: str) -> None:

@@ -1,17 +1,23 @@
 """Lets paho, under aiomqtt, take all that has come in one turn of the event loop.
 
 Left alone it reads one packet a turn, in four system calls. Each call gives up the interpreter's lock,
-so a thread that renders metrics would slow reports to a trickle.
+so a thread that renders metrics would slow reports to a trickle. It also keeps paho from holding
+the whole of a packet that is too large anyway.
 """
 
 import contextlib
 from typing import Any
 
+from firmware_sim.wire import MAX_PAYLOAD_BYTES
+
 _CHUNK_BYTES = 1 << 16
+# Even after the longest topic, what is kept is too large, and is counted as that.
+_MOST_KEPT_BYTES = MAX_PAYLOAD_BYTES + (1 << 17)
+_LONG_FRAME, _LONG_HEADER_BYTES = 127, 10
 
 
 def read_ahead(client: object) -> None:
-    """Neither library has a public way. Where the private names are gone, reading is only slower."""
+    """Neither library has a public way. Where the private names are gone, reading is only dearer."""
     with contextlib.suppress(AttributeError):
         _ReadAhead(client._client)  # type: ignore[attr-defined]
 
@@ -20,6 +26,7 @@ class _ReadAhead:
     def __init__(self, paho: Any) -> None:
         self._receive, self._read_packet = paho._sock_recv, paho.loop_read
         paho._sock_recv, paho.loop_read = self._take, self._read_packets
+        self._paho = paho
         self._data, self._taken = b"", 0
         self._may_receive = True
 
@@ -32,10 +39,23 @@ class _ReadAhead:
             fault = self._read_packet()
         return fault
 
+    def _shed(self) -> None:
+        del self._paho._in_packet["packet"][_MOST_KEPT_BYTES:]
+        # A WebSocket's frame is kept whole too, and copied at each read. Make it a shorter one.
+        websocket = self._paho._sock
+        frame, used = websocket._readbuffer, websocket._payload_head
+        if used and frame[1] == _LONG_FRAME:
+            left = int.from_bytes(frame[2:_LONG_HEADER_BYTES]) - used
+            frame[2 : _LONG_HEADER_BYTES + used] = left.to_bytes(8)
+            websocket._payload_head = 0
+
     def _take(self, most: int) -> bytes:
         if self._taken == len(self._data):
             if not self._may_receive:
                 raise BlockingIOError
+            if most > _CHUNK_BYTES:
+                with contextlib.suppress(AttributeError, KeyError):
+                    self._shed()
             self._data, self._taken = self._receive(_CHUNK_BYTES), 0
         piece = self._data[self._taken : self._taken + most]
         self._taken += len(piece)

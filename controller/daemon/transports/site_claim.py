@@ -9,6 +9,7 @@ import time
 import aiomqtt
 import msgspec
 
+from controller.daemon.transports.mqtt_probes import FULL
 from controller.errors import InputError
 from controller.text import printable
 from firmware_sim import topics
@@ -26,9 +27,15 @@ class _Claim(msgspec.Struct):
     """For how long it has served the site; None if it only asks."""
 
 
+class RivalError(InputError):
+    pass
+
+
 class SiteClaim:
-    def __init__(self, site: str) -> None:
-        self.topics = (topics.state_topic(site), f"{topics.ROOT}/{site}/controller/claim")
+    def __init__(self, site: str, prefix: str) -> None:
+        self.topics = [topics.controller_topic(site, name, prefix) for name in (topics.STATE, topics.CLAIM)]
+        self.abilities = FULL
+        self._echoed = asyncio.Event()
         self._site = site
         self._id = secrets.token_hex(8)
         self._since: float | None = None
@@ -39,9 +46,9 @@ class SiteClaim:
             self._messages.put_nowait((message.topic.value, message.payload, message.retain))
 
     async def stake(self, client: aiomqtt.Client) -> None:
-        """Raises if another daemon answers. It waits for one only if the state topic says `online`."""
+        """Raises if another daemon answers. It waits for one only if the state may be `online`."""
         await self._publish(client)
-        said_online = False
+        said_online = not self.abilities.retain
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_ANSWER_SECONDS):
                 while True:
@@ -59,12 +66,22 @@ class SiteClaim:
             state, claim = await self._next()
             if claim and claim.id != self._id:
                 await self._publish(client)
+            elif claim:
+                self._echoed.set()
             # The will of an older connection, or of a daemon that gave way.
             if state == b"offline":
                 await self.announce(client, "online")
 
+    async def round_trip(self, client: aiomqtt.Client) -> None:
+        """Returns once `defend` has heard our own claim."""
+        self._echoed.clear()
+        if not self.abilities.retain:
+            await self.announce(client, "online")
+        await self._publish(client)
+        await self._echoed.wait()
+
     async def announce(self, client: aiomqtt.Client, state: str) -> None:
-        await client.publish(self.topics[0], state, qos=1, retain=True)
+        await client.publish(self.topics[0], state, *self.abilities)
 
     async def _next(self) -> tuple[bytes | None, _Claim | None]:
         topic, payload, retained = await self._messages.get()
@@ -75,7 +92,8 @@ class SiteClaim:
         except WireError:
             return None, None
         if not retained and claim.id != self._id and self._yields_to(claim):
-            raise InputError(
+            self._since = None
+            raise RivalError(
                 f"another daemon, on {printable(claim.host, 80)}, already tunes site {self._site} through "
                 "this broker. Stop one of them, or give each its own site."
             )
@@ -89,4 +107,4 @@ class SiteClaim:
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         seconds = None if self._since is None else time.monotonic() - self._since
-        await client.publish(self.topics[1], encode(_Claim(self._id, socket.gethostname(), seconds)), qos=1)
+        await client.publish(self.topics[1], encode(_Claim(self._id, socket.gethostname(), seconds)))

@@ -58,6 +58,7 @@ _OF_THE_SITE = (
     ("arrivals", "arrivals_total", "Messages offered to all nodes"),
     ("reports_missing", "reports_missing", "Reports of all nodes that have not come"),
     ("radio_time_unbatched", "unbatched_radio_time_seconds_total", "Radio-on time had no node batched"),
+    ("baseline", "baseline_radio_time_seconds", "The radio-on time without batching that savings are of"),
     ("radio_time", "saved_radio_time_seconds", "Radio-on time that tuning has saved"),
     ("assumed", "assumed_saved_radio_time_seconds", "The part of that saving which rests on assumed radios"),
     ("joules", "saved_energy_joules", "Energy saved by the nodes that have radio_mw"),

@@ -6,6 +6,8 @@ from math import isnan
 
 from controller.daemon.activity import TREND_COLUMNS, trend_point
 from controller.daemon.dispatcher import Dispatcher
+from controller.daemon.storage.counter_marks import Counts
+from controller.daemon.web.counters import SITE, counts_of_node, counts_of_site, with_counts
 from controller.engine.site_totals import SiteTotals
 from controller.engine.snapshot import Json
 from controller.engine.tracker import Tracker
@@ -17,6 +19,8 @@ _NODES_AT_ONCE = 25
 class Views:
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
+        self._scraping = asyncio.Lock()
+        self._note_restored_counts()
 
     async def health(self) -> Json:
         dispatcher = self._dispatcher
@@ -33,6 +37,9 @@ class Views:
             "status": status,
             "site": dispatcher.settings.site,
             "links": transports,
+            "faults": {
+                str(t): t.fault for t in dispatcher.transports.values() if t.fault and not t.connected
+            },
             "backlog": len(dispatcher.inbox),
         }
 
@@ -44,6 +51,24 @@ class Views:
         return {"nodes": nodes, **self._dispatcher.intake.counts()}
 
     async def for_metrics(self) -> Json:
+        async with self._scraping:
+            counts: Counts = {}
+            snapshot = await self._gather(counts)
+            snapshot = with_counts(snapshot, self._dispatcher.counter_marks.steady(counts))
+            await asyncio.to_thread(self._dispatcher.counter_marks.write)
+        return snapshot
+
+    def _note_restored_counts(self) -> None:
+        """Before any report comes, which would hide a part of their fall."""
+        dispatcher, totals = self._dispatcher, SiteTotals()
+        engine, counts = dispatcher.intake.engine, Counts()
+        for node in dispatcher.intake.records:
+            engine.guarded(node, totals.add_counts)
+            if len(counts) < dispatcher.settings.limits.nodes_with_metrics:
+                counts[node] = engine.guarded(node, counts_of_node)
+        dispatcher.counter_marks.steady(counts | {SITE: counts_of_site(totals)})
+
+    async def _gather(self, counts: Counts) -> Json:
         """Nodes within the cap are those first seen, so that no series comes and goes."""
         dispatcher, totals, described = (
             self._dispatcher,
@@ -54,11 +79,13 @@ class Views:
             dispatcher.intake.engine.guarded(tracker.id, totals.add)
             if len(described) < dispatcher.settings.limits.nodes_with_metrics:
                 described.append(self._node(tracker))
+                counts[tracker.id] = dispatcher.intake.engine.guarded(tracker.id, counts_of_node)
+        counts[SITE] = counts_of_site(totals)
         return {
             **await self.health(),
             **dispatcher.intake.counts(),
             **totals.sums,
-            "drops": totals.drops,
+            "baseline": totals.sums["radio_time_unbatched"],
             "problems": totals.problems,
             "described": described,
             "omitted": totals.sums["nodes"] - len(described),

@@ -5,14 +5,20 @@ from typing import Any
 
 import tomli_w
 
+from controller.settings.broker import MqttSettings
+from firmware_sim.topics import DEFAULT_PREFIX
 from motetune.studies.output_files import writing
 from motetune.studies.scenario.model import Group, Scenario
 
 
-def write_daemon_settings(path: Path, scenario: Scenario, mqtt: str | None, pty_link: Path | None) -> None:
+def write_daemon_settings(
+    path: Path, scenario: Scenario, mqtt: MqttSettings | None, pty_link: Path | None
+) -> None:
     settings: dict[str, object] = {"site": scenario.site, "nodes": node_tables(scenario)}
     if mqtt:
-        settings["mqtt"] = {"url": mqtt}
+        settings["mqtt"] = {"url": mqtt.url} | (
+            {} if mqtt.prefix == DEFAULT_PREFIX else {"prefix": mqtt.prefix}
+        )
     if pty_link:
         settings["serial"] = [{"url": str(pty_link.absolute())}]
     with writing(path) as file:

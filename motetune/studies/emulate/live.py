@@ -11,8 +11,7 @@ import aiomqtt
 
 from controller.daemon.tasks import until_first_ends
 from controller.errors import InputError, cause_of
-from controller.settings.addresses import broker_address
-from controller.settings.broker import MqttSettings
+from controller.settings.broker import Login, MqttSettings
 from emulator.deployment import Deployment
 from emulator.live import LiveGateway, Wire, finish, keep_pace
 from emulator.live_mqtt import mqtt_wire
@@ -25,15 +24,16 @@ def run_live(
     deployment: Deployment,
     gateway: LiveGateway,
     site: str,
-    url: str | None,
+    broker: MqttSettings | None,
     link: Path | None,
     speed: float,
     end: float,
 ) -> None:
-    """Over MQTT if there is a `url`, else a pseudo-terminal. The user may end it early."""
+    """Over MQTT if there is a `broker`, else a pseudo-terminal. The user may end it early."""
+    login = broker.login(Path()) if broker else None
 
     async def play() -> None:
-        async with _connect(site, url, link) as wire:
+        async with _connect(site, login, link) as wire:
             await until_first_ends(keep_pace(deployment, gateway, wire, speed, end), _show(deployment, end))
             await finish(deployment, gateway, wire)
 
@@ -43,7 +43,7 @@ def run_live(
     try:
         _run_to_the_end(play_until_stopped())
     except aiomqtt.MqttError as error:
-        raise InputError(f"the broker at {broker_address(url or '').address} failed: {error}") from None
+        raise InputError(f"the broker at {login!r} failed: {error}") from None
     except OSError as error:
         raise InputError(
             f"the pseudo-terminal{f' at {link}' if link else ''} failed: {cause_of(error)}"
@@ -62,14 +62,13 @@ def _run_to_the_end(job: Coroutine[Any, Any, None]) -> None:
     return asyncio.run(job)
 
 
-def _connect(site: str, url: str | None, link: Path | None) -> contextlib.AbstractAsyncContextManager[Wire]:
-    if url is None:
+def _connect(
+    site: str, login: Login | None, link: Path | None
+) -> contextlib.AbstractAsyncContextManager[Wire]:
+    if login is None:
         return pty_wire(link, remark)
-    try:
-        login = MqttSettings(url).login(Path())
-    except ValueError as error:
-        raise InputError(f"--mqtt: {error}") from None
-    return mqtt_wire(*login.address, site, remark, login.username, login.password, login.tls)
+    options = login.client_options()
+    return mqtt_wire(options.pop("hostname"), options.pop("port"), site, remark, login.prefix, **options)
 
 
 async def _show(deployment: Deployment, end: float) -> None:

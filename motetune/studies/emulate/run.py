@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from controller.daemon.logs import NoticeLog
+from controller.daemon.platforms import need_posix
 from controller.engine.notices import Notify
 from controller.engine.problem_codes import CODES
 from controller.errors import InputError
+from controller.settings.broker import MqttSettings
 from emulator.deployment import Deployment
 from emulator.live import LiveGateway
 from emulator.specs import Gateway
+from firmware_sim.topics import DEFAULT_PREFIX
 from motetune._feedback import progress, remark
 from motetune.studies.emulate import expectations
 from motetune.studies.emulate.baselines import run_baselines
@@ -40,6 +43,17 @@ class Options:
     pty: bool = False
     pty_link: Path | None = None
     speed: float | None = None
+    prefix: str | None = None
+    client_id: str | None = None
+
+    @property
+    def broker(self) -> MqttSettings | None:
+        if not self.mqtt:
+            return None
+        try:
+            return MqttSettings(self.mqtt, client_id=self.client_id, prefix=self.prefix or DEFAULT_PREFIX)
+        except ValueError as error:
+            raise InputError(f"--mqtt: {error}") from None
 
     @property
     def is_live(self) -> bool:
@@ -51,7 +65,7 @@ def run_scenario(path: Path, options: Options) -> Json | None:
     scenario = load_scenario(path, options.seed, options.seconds)
     _check(scenario, options)
     if options.write_settings:
-        write_daemon_settings(options.write_settings, scenario, options.mqtt, options.pty_link)
+        write_daemon_settings(options.write_settings, scenario, options.broker, options.pty_link)
         return None
     for warning in overloads(scenario):
         remark(warning)
@@ -76,6 +90,8 @@ def _check(scenario: Scenario, options: Options) -> None:
         raise InputError(f"cannot write {options.junit}: there is no folder {options.junit.parent}")
     if options.mqtt and (options.pty or options.pty_link):
         raise InputError("give either --mqtt or --pty")
+    if (options.prefix or options.client_id) and not options.broker:
+        raise InputError("--prefix and --client-id go with --mqtt")
     if options.speed is not None and not (options.is_live and options.speed > 0):
         raise InputError("--speed must be above 0, and goes with --mqtt or --pty")
     if not options.baselines and expectations.needs_baselines(scenario):
@@ -97,13 +113,14 @@ def _run(scenario: Scenario, options: Options, engine: EngineGateway) -> tuple[S
         deployment = Deployment(scenario.nodes, gateway, scenario.seed)
         progression = Progression(scenario, deployment, keep_samples=options.plot is not None)
         if options.is_live:
+            need_posix("a live emulation")
             from motetune.studies.emulate.live import run_live
 
             run_live(
                 deployment,
                 live,
                 scenario.site,
-                options.mqtt,
+                options.broker,
                 options.pty_link,
                 options.speed or 1,
                 scenario.seconds,

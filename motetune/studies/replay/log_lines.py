@@ -10,7 +10,11 @@ from firmware_sim.wire import MAX_PAYLOAD_BYTES
 from motetune.traces.input_file import read_lines
 
 # An id may hold spaces, and a logger may put a time in front.
-_MESSAGE = re.compile(r"(?<![^\s\ufeff])(motetune/[^/]+/(?:(?:node|receiver)/[^/]*|controller)/\w+)(?:\s+|$)")
+_MESSAGE = re.compile(
+    r"(?<![^\s\ufeff])(motetune/[^/]+/(?:(?:node|receiver)/[^/]*|controller)/\w+"
+    r"|[^\s\ufeff]{1,1000}?/[^/]{1,256}/"
+    r"(?:node/[^/]*/(?:events|params)|receiver/[^/]*/polls|controller/(?:journal|state|claim)))(?:\s+|$)"
+)
 _LONGEST_LINE = 4 * MAX_PAYLOAD_BYTES
 
 

@@ -1,7 +1,6 @@
 """Feeds a log to the engine, and follows its journal."""
 
 import functools
-from collections import Counter
 from pathlib import Path
 
 import msgspec
@@ -17,17 +16,22 @@ from controller.engine.problem_codes import CODES
 from controller.engine.snapshot import Json
 from controller.errors import InputError
 from controller.settings.site import SiteSettings, load_settings
-from controller.text import printable
 from firmware_sim import topics
 from motetune._feedback import remark
 from motetune.studies.replay.log_lines import read_messages, with_older_parts
+from motetune.studies.replay.selection import Selection
 
 _TOPICS_KEPT = 20_000
 
 
-def replay_log(log: Path, config: Path | None, site: str | None) -> Json:
+def replay_log(log: Path, config: Path | None, site: str | None, prefix: str | None = None) -> Json:
     settings = load_settings(config)
-    replay = _Replay(settings, site or settings.named_site, follows_recorded_settings=config is None)
+    named_prefix = None if settings.prefix == topics.DEFAULT_PREFIX else settings.prefix
+    replay = _Replay(
+        settings,
+        Selection(site or settings.named_site, prefix, named_prefix),
+        follows_recorded_settings=config is None,
+    )
     for part in with_older_parts(log):
         replay.read(part)
     replay.account_for(log)
@@ -35,11 +39,10 @@ def replay_log(log: Path, config: Path | None, site: str | None) -> Json:
 
 
 class _Replay:
-    def __init__(self, settings: SiteSettings, site: str | None, follows_recorded_settings: bool) -> None:
-        self._settings, self._site, self._follows = settings, site, follows_recorded_settings
+    def __init__(self, settings: SiteSettings, selection: Selection, follows_recorded_settings: bool) -> None:
+        self._settings, self._selection, self._follows = settings, selection, follows_recorded_settings
         self._intake = Intake(Engine(settings.for_node, self._notify), self._notify, self)
         self._history: list[Json] = []
-        self._sites: Counter[str] = Counter()
         self._has_journal = False
         self._line = 0
         self._log = NoticeLog()
@@ -52,27 +55,26 @@ class _Replay:
                 self._intake.take_line(name, payload.encode(), addressed=True)
             elif parsed := parse_topic(topic):
                 # mosquitto_sub prints an empty payload as (null).
-                if parsed.kind != topics.PARAMS and self._is_ours(parsed.site) and payload != "(null)":
+                if (
+                    parsed.kind != topics.PARAMS
+                    and payload != "(null)"
+                    and self._selection.takes(parsed, payload)
+                ):
                     self._intake.take_message(parsed, payload.encode())
-            elif topic == journal.journal_topic(site := topic.split("/")[1]) and self._is_ours(site):
+            elif self._selection.takes_journal(topic):
                 self._take_journal(path, payload)
 
     def account_for(self, log: Path) -> None:
         """Say what was left out, or stop if that was everything."""
-        intake, others = (
-            self._intake,
-            ", ".join(printable(site) for site in self._sites if site != self._site),
-        )
-        if others and self._site not in self._sites:
-            raise InputError(f"{log} has no report of site {self._site}, only of {others}. Pass --site.")
+        intake, left_out = self._intake, self._selection.left_out(log)
         if not intake.taken and intake.refused.total():
             raise InputError(f"none of the reports in {log} could be used")
         if not intake.taken and not self._has_journal:
             raise InputError(
                 f"{log} holds no report. Give it a serial capture, or what `mosquitto_sub -v` prints."
             )
-        if others:
-            remark(f"Replayed site {printable(self._site or '')}. Pass --site for: {others}.")
+        for text in left_out:
+            remark(text)
 
     def result(self) -> Json:
         engine = self._intake.engine
@@ -88,11 +90,6 @@ class _Replay:
             self._history.append(
                 {"node": record.node, **msgspec.to_builtins(record.wanted), "reason": record.reason}
             )
-
-    def _is_ours(self, site: str) -> bool:
-        self._sites[site] += 1
-        self._site = self._site or site
-        return site == self._site
 
     def _take_journal(self, path: Path, payload: str) -> None:
         try:

@@ -9,6 +9,7 @@ import urllib.parse
 import pytest
 
 from benchmarks.programs import MOTETUNE, fetch, free_port, wait_for
+from firmware_sim.wire import encode
 from tests.controller.daemon.test_daemon import samples
 from tests.controller.daemon.test_state import ODD_ID, REPORTS, send
 from tests.programs import ROOT, need
@@ -83,6 +84,8 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(
     start_process(
         MOTETUNE, "emulate", DEPLOY / "compose" / "scenario.toml", "--mqtt", mosquitto.url, "--speed", "30"
     )
+    # The emulated nodes are sound, and some panels show only problems.
+    mosquitto.publish("motetune/demo/node/deaf/events", b"\n".join(map(encode, REPORTS[:200])), "-l")
     queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
     queries += [
         re.fullmatch(r"label_values\((.*), \w+\)", v["query"])[1] for v in DASHBOARD["templating"]["list"][1:]
@@ -106,3 +109,17 @@ def test_every_query_of_the_dashboard_and_the_alerts_finds_data(
     for query in queries:
         wait_for(lambda query=query: has_data(query), lambda query=query: query)
     assert len(queries) > 40
+
+
+def test_the_dashboard_shows_a_daemon_that_is_down_as_not_connected(tmp_path):
+    figures = {panel["title"]: panel["targets"][0] for panel in PANELS if panel["type"] == "stat"}
+    assert all(target["instant"] for target in figures.values())
+    query = figures["Connected"]["expr"].replace("$job", "j").replace("$site", "s")
+    series = {"series": 'motetune_link_connected{job="j",site="s",link="a"}', "values": "1 1 stale"}
+    moments = [
+        {"expr": query, "eval_time": time, "exp_samples": [{"labels": "{}", "value": value}]}
+        for time, value in (("1m", 1), ("2m", 0))
+    ]
+    case = {"interval": "1m", "input_series": [series], "promql_expr_test": moments}
+    (tmp_path / "test.yml").write_text(json.dumps({"tests": [case]}))
+    promtool("test", "rules", tmp_path / "test.yml")

@@ -15,7 +15,7 @@ import serial
 import serial.rfc2217
 
 from benchmarks.programs import PATIENCE, wait_for
-from controller.daemon.transports.ports import explain
+from controller.daemon.transports.ports.opening import explain
 from controller.settings.port import PortSettings
 from firmware_sim import compact
 from tests.controller.engine.test_lines import ANSWERS, COMPACT, JSON

@@ -1,4 +1,4 @@
-"""How `motetune forget` asks a running daemon, which alone may write its state file.
+"""How `motetune forget` and `backup` ask a running daemon, which alone may write its state file.
 
 A request is a file beside the state. So only those who may change the state can make one.
 """
@@ -17,14 +17,19 @@ POLL_SECONDS = 0.5
 _PATIENCE_SECONDS = 15
 
 
+class Request(msgspec.Struct, omit_defaults=True):
+    forget: list[str] = []
+    save: bool = False
+
+
 def requests_folder(state: Path) -> Path:
     return state.with_suffix(".requests")
 
 
-def ask(folder: Path, nodes: list[str]) -> None:
+def ask(folder: Path, wish: Request) -> None:
     """Returns once the daemon has done it."""
     request = folder / f"{secrets.token_hex(8)}.json"
-    request.write_bytes(msgspec.json.encode({"forget": nodes}))
+    request.write_bytes(msgspec.json.encode(wish))
     request.chmod(0o644)
     deadline = time.monotonic() + _PATIENCE_SECONDS
     try:
@@ -36,12 +41,12 @@ def ask(folder: Path, nodes: list[str]) -> None:
         close(request)
 
 
-def pending(folder: Path) -> Iterator[tuple[Path, set[str]]]:
+def pending(folder: Path) -> Iterator[tuple[Path, Request]]:
     """One that is still being written is found the next time."""
     with contextlib.suppress(OSError):
         for request in list(folder.glob("*.json")):
-            with contextlib.suppress(OSError, ValueError, KeyError):
-                yield request, msgspec.json.decode(request.read_bytes(), type=dict[str, set[str]])["forget"]
+            with contextlib.suppress(OSError, ValueError):
+                yield request, msgspec.json.decode(request.read_bytes(), type=Request)
 
 
 def close(request: Path) -> None:

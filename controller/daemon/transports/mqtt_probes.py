@@ -1,0 +1,81 @@
+"""Finds out by trial what a broker can do and what it allows, since MQTT 3.1.1 has no way to ask."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import aiomqtt
+
+from controller.daemon.transports.mqtt_client import Client, HungUpError, converse
+from controller.settings.broker import Login
+
+ECHO_SECONDS = 2.0
+
+
+class Abilities(NamedTuple):
+    qos: int = 1
+    retain: bool = True
+
+    @property
+    def lacks(self) -> str:
+        return " and ".join(["no QoS 1"] * (not self.qos) + ["no retained messages"] * (not self.retain))
+
+
+FULL = Abilities()
+
+
+async def find_abilities(login: Login, topic: str) -> Abilities:
+    """Only empty messages go to `topic`. If the broker hangs up on all, that error is raised."""
+
+    async def takes(abilities: Abilities) -> bool:
+        async def publish(client: Client) -> None:
+            await client.publish(topic, b"", *abilities)
+            # Its answer shows that the broker has not hung up.
+            await client.unsubscribe(topic)
+
+        try:
+            await converse(login, publish, will=aiomqtt.Will(topic, b"", *abilities))
+        except HungUpError:
+            return False
+        return True
+
+    for abilities in (FULL, Abilities(qos=0), Abilities(retain=False), Abilities(0, False)):
+        if await takes(abilities):
+            # A broker that was only starting must not be taken for a lesser one.
+            return FULL if abilities == FULL or await takes(FULL) else abilities
+    raise HungUpError
+
+
+async def hears(
+    login: Login, topic: str, is_wanted: Callable[[bytes], bool], send: bytes | None = None
+) -> bool:
+    """Whether a subscriber gets a wanted message: one that is retained, or else `send`."""
+    heard = asyncio.Event()
+
+    async def listen(client: Client) -> bool:
+        if await client.denied_of([topic]):
+            return False
+        if send is not None:
+            await client.publish(topic, send)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(heard.wait(), ECHO_SECONDS)
+        return heard.is_set()
+
+    try:
+        return await converse(login, listen, lambda got: heard.set() if is_wanted(got.payload) else None)
+    except HungUpError:
+        return False
+
+
+async def may_publish(login: Login, topic: str, payload: Callable[[], bytes]) -> bool | None:
+    """None if the broker does not say, which takes MQTT 5 and QoS 1."""
+
+    async def publish(client: Client) -> bool | None:
+        await client.publish(topic, payload(), qos=1)
+        return client.was_accepted
+
+    try:
+        return await converse(login, publish, version=aiomqtt.ProtocolVersion.V5)
+    except aiomqtt.MqttError:
+        return None

@@ -1,0 +1,1 @@
+"""Devices, sockets and commands behind one blocking interface. Every fault is an OSError."""
