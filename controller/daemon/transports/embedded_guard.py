@@ -41,7 +41,8 @@ class GuardedReader:
         if count > _MOST_BYTES:
             self._refuse("too_large", f"it sent {count:,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}.")
             self._writer.transport.abort()
-            raise asyncio.IncompleteReadError(b"", count)
+            # After an end of input, amqtt would go on, and take the payload for further packets.
+            raise ConnectionAbortedError
         known, self._unread = self._unread[:count], self._unread[count:]
         return known + await self._reader.readexactly(count - len(known))
 
