@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.programs import Daemon, Mosquitto, wait_for
-from benchmarks.speed.workload import SETTINGS, Site
+from benchmarks.speed.kinds import SETTINGS
+from benchmarks.speed.workload import Site
 
 # MQTT 3.1.1, a clean session, no keep-alive and no client id.
 _CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from benchmarks.programs import MOTETUNE
 from benchmarks.speed.figure import Figure, cpu_seconds
-from benchmarks.speed.workload import SETTINGS, Site
+from benchmarks.speed.kinds import SETTINGS
+from benchmarks.speed.workload import Site
 
 _NODES, _REPORTS_EACH = 100, 3000
 

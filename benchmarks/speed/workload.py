@@ -5,14 +5,13 @@ The engine is deterministic, so a daemon that is sent a recording makes the push
 
 import contextlib
 import functools
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
-import tomli_w
 
-from benchmarks.cases import CASES
+from benchmarks.speed.kinds import KINDS
 from controller.daemon.storage.state_file import state_path
 from controller.daemon.storage.store import Changes, Learned, Store
 from controller.engine.encodings import Form
@@ -25,12 +24,7 @@ from emulator.deployment import Deployment
 from firmware_sim.topics import EVENTS, Topic
 from firmware_sim.wire import ARRIVAL, PollReport, Push, Report, encode
 
-# Each with the events after which a report is due, to make it about ten messages.
-KINDS = {"poisson": 20, "bursty": 15, "periodic": 19, "storm": 22}
-SETTINGS = tomli_w.dumps(
-    {"nodes": {"storm-*": {"per_poll": 6, "retries": 2, "rejection_cost": 20.0}}},
-)
-_SEEDS = 5
+_SEEDS = 3
 _MESSAGES_TO_MATURE = 3000
 
 
@@ -45,10 +39,12 @@ class Recording(NamedTuple):
 
 
 class Site:
-    """Nodes of all kinds in turn. Beyond twenty, they repeat each other's reports."""
+    """Nodes of all kinds in turn. Beyond three of a kind, they repeat each other's reports."""
 
-    def __init__(self, nodes: int, reports_each: int, mature: bool, prefix: str = "") -> None:
-        kinds = [(kind, seed) for seed in range(_SEEDS) for kind in KINDS]
+    def __init__(
+        self, nodes: int, reports_each: int, mature: bool, prefix: str = "", of: Sequence[str] = tuple(KINDS)
+    ) -> None:
+        kinds = [(kind, seed) for seed in range(_SEEDS) for kind in of]
         recordings = (record(*kinds[index % len(kinds)], reports_each, mature) for index in range(nodes))
         self.nodes = {f"{each.kind}-{prefix}{index}": each for index, each in enumerate(recordings)}
         self.topics = {node: str(Topic(DEFAULT_SITE, node, EVENTS)).encode() for node in self.nodes}
@@ -80,8 +76,8 @@ class Site:
 
 @functools.cache
 def record(kind: str, seed: int, reports: int, mature: bool) -> Recording:
-    case = CASES[kind]
-    node = replace(case.node, overhears=False, events_per_report=KINDS[kind])
+    case = KINDS[kind]
+    node = case.node
     tap = _Tap(Engine(lambda _: case.settings))
     deployment = Deployment([node], tap, seed)
     start = None
@@ -115,8 +111,8 @@ class _Tap:
 
     def restart(self, node: str, engine: Engine) -> tuple[NodeRecord, bytes]:
         tracker = self._engine.nodes[node]
-        versions, learned = tracker.versions, pack(learned_by(tracker))
-        engine.restore(node, versions.wanted, versions.held, None, versions.is_ours, unpack(learned))
+        versions, own, learned = tracker.versions, tracker.estimator.own, pack(learned_by(tracker))
+        engine.restore(node, versions.wanted, versions.held, own, versions.is_ours, unpack(learned))
         self._engine, self.reports, self.causes = engine, [], {}
         route = Route(MQTT, Form())
-        return NodeRecord(node, route, versions.wanted, versions.held, versions.is_ours, None), learned
+        return NodeRecord(node, route, versions.wanted, versions.held, versions.is_ours, None, own), learned

@@ -77,6 +77,10 @@ class NodeTable(Struct, frozen=True):
     def __post_init__(self) -> None:
         if self.objective == "battery" and self.max_delay is None:
             raise ValueError('objective "battery" needs max_delay: how many seconds late a message may be')
+        if self.objective == "battery" and self.policy == "gradient":
+            raise ValueError(
+                'objective "battery" needs a policy that keeps to max_delay, which "gradient" does not'
+            )
         if self.battery_mah is not None and self.radio_ma is None:
             raise ValueError("battery_mah needs radio_ma, the current while the radio is on")
         if self.battery_mah is not None and self.sleep_ua is None:

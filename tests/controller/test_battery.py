@@ -82,6 +82,7 @@ def test_w_max_follows_max_delay_unless_it_is_set():
         ({"objective": "battery"}, "needs max_delay"),
         ({"objective": "battery", "max_delay": "soon"}, "max_delay"),
         ({"objective": "batery", "max_delay": 1}, "objective"),
+        ({"objective": "battery", "max_delay": 1, "policy": "gradient"}, "gradient"),
         ({"battery_mah": 2000}, "needs radio_ma"),
         ({"battery_mah": 2000, "radio_ma": 80}, "needs sleep_ua"),
     ],

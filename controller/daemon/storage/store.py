@@ -123,7 +123,11 @@ class Store:
         keys = ("time", "version", "w", "theta", "batch", "reason")
         query = f"SELECT {', '.join(keys)} FROM pushes WHERE node = ? ORDER BY rowid"
         with explaining(self.path):
-            return [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
+            pushes = [dict(zip(keys, row, strict=True)) for row in self._database.execute(query, (node,))]
+        return [
+            {key: value for key, value in push.items() if key != "batch" or value is not None}
+            for push in pushes
+        ]
 
     def _execute(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
         """`executemany` would wait for the interpreter's lock after each row, while pushes wait for it."""

@@ -47,7 +47,7 @@ class Study:
     wait: Polling | ConnectSpec
     link: BurstyLink
     seed: int
-    calls_by_count: bool
+    calls_by_count: bool = False
 
     @property
     def unbatched(self) -> Values:
