@@ -135,6 +135,8 @@ class Engine:
             pushes += self.restore(
                 old.id, versions.wanted, versions.held, old.estimator.own, versions.is_ours, memory
             )
+            # Its parts refer to it, and a collection of thousands of such cycles would stall all reports.
+            vars(old).clear()
         return pushes
 
     def waiting_for(self, receiver: str) -> list[str]:

@@ -17,7 +17,7 @@ from firmware_sim.wire import PollReport, Report, WireError
 from tests.helpers import new_engine
 
 STRICT = (
-    b'{"node":"101","boot":255,"seq":3,"receiver":"7","params":{"version":2,"w":0.5,"theta":64},"events":['
+    b'{"node":"101","boot":255,"seq":3,"receiver":"7","params":{"version":2,"w":0.5,"theta":64,"batch":5},"events":['
     b'{"t":10,"e":"poll","n":12},{"t":10.5,"e":"tx","ok":false},{"t":11,"e":"tx","ok":true},'
     b'{"t":11,"e":"radio","on":1.5}]}'
 )
@@ -77,6 +77,7 @@ def test_a_receiver_may_spell_as_freely():
         (b":64", b":064", "params.theta"),
         (b":64", b":true", "params.theta"),
         (b":64", b":65536.0", "params.theta"),
+        (b":5}", b":5.5}", "params.batch"),
         (b":0.5", b':"0,5"', "params.w"),
         (b":0.5", b':"500ms"', "params.w"),
         (b":0.5", b":nan", "params.w"),
