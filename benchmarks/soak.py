@@ -7,12 +7,14 @@ import json
 import random
 import sys
 import tempfile
+import time
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
 
 from benchmarks.cases import GRID, RANDOM
 from benchmarks.programs import Daemon, Mosquitto, wait_for
+from controller.settings.site import Limits
 from emulator.deployment import Deployment
 from emulator.live import LiveGateway, Wire, keep_pace
 from emulator.live_mqtt import mqtt_wire
@@ -33,7 +35,7 @@ _KINDS: list[tuple[ReceiverSpec | ConnectSpec, str]] = [
 # The nodes wait for the daemon after each step of this many of their seconds.
 _STEP_SECONDS = 10
 _PARTS = 20
-# Saves then come about as often, in messages, as the default gives a site that runs in real time.
+# For the first run, whose pace is not yet known.
 _SAVE_SECONDS_PER_NODE = 0.008
 _MOST_EXCESS = 0.01
 _MOST_GROWTH = 0.05
@@ -48,6 +50,7 @@ class Findings:
     pushes: dict[str, Params] = field(default_factory=dict)
     backward_versions: int = 0
     lost_versions: int = 0
+    playing_seconds: float = 0.0
     measured: int = 0
     counting: int = 0
     """The nodes that end with a measured radio, and with a batch."""
@@ -89,7 +92,7 @@ def _node(index: int, losses: Losses) -> NodeSpec:
     )
 
 
-def soak(nodes: int, seconds: float, kills: int) -> Findings:
+def soak(nodes: int, seconds: float, kills: int, save_seconds: float) -> Findings:
     gateway, findings, pick = LiveGateway(), Findings(), random.Random(1)
     deployment = Deployment(
         [_node(i, _TROUBLE if kills else NO_LOSSES) for i in range(nodes)], gateway, seed=1
@@ -97,7 +100,7 @@ def soak(nodes: int, seconds: float, kills: int) -> Findings:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         broker = stack.enter_context(Mosquitto(folder))
-        limits = f"[limits]\nsave_seconds = {nodes * _SAVE_SECONDS_PER_NODE}"
+        limits = f"[limits]\nsave_seconds = {save_seconds}"
         daemon = stack.enter_context(Daemon(folder, broker, limits))
         moments = sorted(pick.uniform(0, seconds) for _ in range(kills))
         for part in range(1, _PARTS + 1):
@@ -130,12 +133,13 @@ async def _play(
 ) -> None:
     """The victim is killed while the last reports are still on their way."""
     async with mqtt_wire("127.0.0.1", port, "lab", say=lambda _: None) as wire:
-        watched = _WatchedWire(wire, findings)
+        watched, started = _WatchedWire(wire, findings), time.monotonic()
         while deployment.timeline.now < end:
             await asyncio.to_thread(wait_for, lambda: daemon.health()["backlog"] < 200)
             await keep_pace(
                 deployment, gateway, watched, inf, min(deployment.timeline.now + _STEP_SECONDS, end)
             )
+        findings.playing_seconds += time.monotonic() - started
         if victim:
             victim.kill()
             # For the last pushes to come through.
@@ -161,9 +165,12 @@ def main() -> None:
     parser.add_argument("--messages", type=int, default=5_000_000)
     parser.add_argument("--kills", type=int, default=200)
     options = parser.parse_args()
-    calm, rough = (
-        soak(options.nodes, options.messages / options.nodes, kills) for kills in (0, options.kills)
-    )
+    seconds = options.messages / options.nodes
+    calm = soak(options.nodes, seconds, 0, options.nodes * _SAVE_SECONDS_PER_NODE)
+    # Saves come as often, by the nodes' clocks, as the default gives a site that runs in real time.
+    save_seconds = Limits().save_seconds * calm.playing_seconds / seconds
+    rough = soak(options.nodes, seconds, options.kills, save_seconds)
+    print(f"save_seconds was {save_seconds * seconds / rough.playing_seconds:.0f} by the nodes' clocks.")
     for name, run in (("no faults", calm), (f"faults and {options.kills} kills", rough)):
         print(
             f"{name}: cost {run.costs[0]:.4f}, in the last tenth {run.costs[1]:.4f}; "

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from math import inf
 from pathlib import Path
 
 from controller.daemon.activity import Activity
@@ -11,7 +12,7 @@ from controller.daemon.storage import requests
 from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.recorder import Recorder
 from controller.daemon.storage.state_file import START_AFRESH
-from controller.daemon.storage.state_writer import StateWriter
+from controller.daemon.storage.state_writer import StateWriter, save_wait
 from controller.daemon.storage.store import Learned, Store
 from controller.daemon.transports.protocol import Message, Transport
 from controller.engine import journal
@@ -48,7 +49,7 @@ class Dispatcher:
         self.inbox = Inbox()
         self.transports: dict[str, Transport] = {}
         self.ready = asyncio.Event()
-        self._recorder = recorder
+        self._recorder, self._follows_a_crash = recorder, store.follows_a_crash
         self._unsaved: set[str] = set()
         self._restore(store)
 
@@ -101,11 +102,14 @@ class Dispatcher:
         await self.inbox.hand_to(self._take)
 
     async def keep_house(self) -> None:
+        await self.ready.wait()
+        started = time.monotonic()
         while True:
-            due = time.monotonic() + self.settings.limits.save_seconds
-            while time.monotonic() < due:
-                await asyncio.sleep(min(self.settings.limits.save_seconds, 5))
-                due = min(due, time.monotonic() + self.settings.limits.save_seconds)
+            saved = time.monotonic()
+            since_crash = saved - started if self._follows_a_crash else inf
+            # In short sleeps, as a reload may change the limit.
+            while (left := saved + save_wait(self.settings.limits, since_crash) - time.monotonic()) > 0:  # noqa: ASYNC110
+                await asyncio.sleep(min(left, 5))
             self._forget_the_silent()
             await self._save()
 

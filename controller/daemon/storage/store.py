@@ -68,7 +68,8 @@ class Store:
         with explaining(path), contextlib.ExitStack() as opened:
             path.parent.mkdir(parents=True, exist_ok=True)
             opened.enter_context(lock.holding(path))
-            self.is_new = not path.exists()
+            # A clean stop removes the log.
+            self.is_new, self.follows_a_crash = not path.exists(), log_of(path).exists()
             inspect(path)
             if has_stale_log(path):
                 log_of(path).replace(f"{log_of(path)}.stale")

@@ -10,13 +10,15 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
+from benchmarks.programs import PATIENCE
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.storage.backup import back_up
 from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.state_file import inspect, log_of
+from controller.daemon.storage.state_writer import save_wait
 from controller.daemon.storage.store import Changes, Store, stored_records
 from controller.errors import InputError
-from controller.settings.site import settings_from
+from controller.settings.site import Limits, settings_from
 from firmware_sim.topics import EVENTS, Topic
 from firmware_sim.wire import Params, encode
 from tests.controller.daemon.test_daemon import samples
@@ -94,6 +96,17 @@ def test_a_backup_replaces_only_a_backup(config, tmp_path):
     shutil.rmtree(tmp_path / "state")
     with pytest.raises(InputError, match="no state file"):
         back_up(config, tmp_path / "backup")
+
+
+@pytest.mark.slow
+def test_after_a_crash_the_daemon_saves_early(mosquitto, start_daemon):
+    assert [save_wait(Limits(save_seconds=160), age) for age in (0, 100, 1000)] == [10, 25, 160]
+    daemon = start_daemon(mosquitto.settings + f"[limits]\nsave_seconds = {PATIENCE + 10}")
+    daemon.kill()
+    daemon.restart()
+    send(daemon, mosquitto, REPORTS[:5])
+    with closing(sqlite3.connect(daemon.config.parent / "state" / "lab.sqlite3")) as database:
+        daemon.wait_for(lambda: database.execute("SELECT id FROM learned").fetchall())
 
 
 def increase(values):
