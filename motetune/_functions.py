@@ -36,6 +36,7 @@ def advise(
     time_unit: TimeUnit = None,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
+    every_row: bool = False,
     plot: File | None = None,
     scenario: File | None = None,
     seed: Seed = 1,
@@ -51,7 +52,8 @@ def advise(
         if not isinstance(trace, str | os.PathLike):
             return [sequences.arrivals_of(trace, time_unit)]
         times, nodes = column_names(time_column, node_column)
-        return files.load_arrivals(path_of(trace), Hints(times, nodes, time_unit, date_order, decimal))
+        hints = Hints(times, nodes, time_unit, date_order, decimal, every_row)
+        return files.load_arrivals(path_of(trace), hints)
 
     around = Surroundings(poll_rate, connect_time, prr, beta, batch)
     paths = map(optional_path, (config, plot, scenario))
@@ -74,12 +76,12 @@ def link(
     """A link's reception ratio and burstiness, from whether each packet came, or a file of its packets."""
     from motetune.studies.link.study import describe_links
     from motetune.traces import files, sequences
-    from motetune.traces.outcomes import LinkColumns
+    from motetune.traces.link_columns import LinkColumns
     from motetune.traces.table import Hints
 
     def read() -> Any:
         if not isinstance(trace, str | os.PathLike):
-            return {sequences.NAME: sequences.outcomes_of(trace)}
+            return {sequences.NAME: sequences.recording_of(trace)}
         times, nodes = column_names(time_column, node_column)
         columns = LinkColumns(*column_names(outcome_column, seq_column, received_column))
         return files.load_links(path_of(trace), Hints(times, nodes, None, date_order, decimal), columns)

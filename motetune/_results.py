@@ -201,6 +201,8 @@ class Link(Result):
     id: str
     packets: int
     received: int
+    span: float | None
+    typical_gap: float | None
     prr: float
     beta: float | None
     beta_cpdf: float | None

@@ -7,9 +7,14 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.text import printable
+from motetune.cli.understood import understood
 
 
-def link_table(links: list[dict[str, Any]]) -> Table:
+def link_lines(links: list[dict[str, Any]]) -> list[str | Table]:
+    return [understood(links, "link", "packets", "packet"), _table(links)]
+
+
+def _table(links: list[dict[str, Any]]) -> Table:
     table = Table("link", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("received", "ratio", "β", "β (CPDF)", "longest loss"):
         table.add_column(heading, justify="right")

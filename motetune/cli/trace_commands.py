@@ -12,17 +12,17 @@ from motetune.traces.choices import DateOrder, DecimalMark, TimeUnit
 _NODE = "The node; these win over --config"
 
 
-def _of_file(text: str, **more: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="The file, if it cannot be worked out", **more)
+def _of_file(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="The file, if it cannot be worked out", **more)
 
 
 def _of_node(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel=_NODE)
 
 
-Trace = Annotated[Path, typer.Argument(help="CSV, columns or JSON, gzipped or not; - for standard input.")]
+Trace = Annotated[Path, typer.Argument(help="A table, JSON, a log or a capture; - for standard input.")]
 TimeColumn = Annotated[str | None, _of_file("Its name or number; or two, as date,time.", metavar="COLUMN")]
-NodeColumn = Annotated[str | None, _of_file("Which node each row is of.", metavar="COLUMN")]
+NodeColumn = Annotated[str | None, _of_file("Which node each row is of; or none.", metavar="COLUMN")]
 Unit = Annotated[TimeUnit | None, _of_file("Of times that are numbers.")]
 Order = Annotated[DateOrder | None, _of_file("Of day, month and year.")]
 Mark = Annotated[DecimalMark | None, _of_file("The decimal mark.")]
@@ -66,6 +66,7 @@ def advise(
     time_unit: Unit = None,
     date_order: Order = None,
     decimal: Mark = None,
+    every_row: Annotated[bool, _of_file("Count rows that seem to repeat a message.", "--every-row")] = False,
     plot: Plot = None,
     scenario: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write one with fitted traffic.")
@@ -97,7 +98,7 @@ def link(
 ) -> None:
     """Measure a link's reception ratio and burstiness, from a file of its packets."""
     given = keywords(locals())
-    from motetune.cli.link_table import link_table
+    from motetune.cli.link_table import link_lines
     from motetune.cli.output import show
 
-    show(motetune.link(**given).as_dict(), as_json, lambda found: [link_table(found["links"])])
+    show(motetune.link(**given).as_dict(), as_json, lambda found: link_lines(found["links"]))

@@ -20,7 +20,9 @@ Days = dict[str, int]
 def read_days(texts: Sequence[str], order: str | None) -> tuple[Days, str | None]:
     """Days since 1970 for each of the distinct `texts` that is a date, and the order if one was chosen."""
     numeric = {text: found for text in texts if (found := _NUMERIC.fullmatch(text)) and len(found[1]) < 3}
-    default = datetime(2000 if any(re.search(r"Feb\D+29\b", text) for text in texts) else 2001, 1, 1)
+    default = datetime(
+        2000 if any(re.search(r"Feb\D+29\b|29 Feb|^02-29", text) for text in texts) else 2001, 1, 1
+    )
     days = {
         text: day for text in texts if text not in numeric and (day := _spelled(text, default)) is not None
     }
@@ -32,10 +34,16 @@ def read_days(texts: Sequence[str], order: str | None) -> tuple[Days, str | None
 
 
 def has_year(text: str) -> bool:
-    return bool(re.search(r"\d{4}", text)) or len(re.findall(r"\d+", text)) > 1
+    return bool(re.search(r"\d{4}", text)) or len(re.findall(r"\w+", text)) > 2 <= len(
+        re.findall(r"\d+", text)
+    )
 
 
 def _spelled(text: str, default: datetime) -> int | None:
+    with contextlib.suppress(ValueError):
+        # Android and some brokers write the month and day alone.
+        is_short = re.fullmatch(r"\d\d-\d\d", text)
+        return date.fromisoformat(f"{default.year}-{text}" if is_short else text).toordinal() - _EPOCH
     if not re.search(r"\d{4}[-/.]?\d\d?[-/.]?\d|[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}", text):
         return None
     try:

@@ -5,39 +5,42 @@ import gc
 from collections.abc import Iterator
 from pathlib import Path
 
-from controller.errors import InputError
 from controller.text import printable
 from motetune._feedback import progress, remark
-from motetune.traces.input_file import read_whole
-from motetune.traces.outcomes import LinkColumns, Outcomes, one_to_a_line, read_links
-from motetune.traces.reader import Arrivals, read_arrivals, read_table
+from motetune.traces.input_file import explaining, opened
+from motetune.traces.link_columns import LinkColumns
+from motetune.traces.outcomes import Recording, read_links
+from motetune.traces.reader import Arrivals, read_arrivals
+from motetune.traces.records.find import find_records
 from motetune.traces.table import Hints, Table
+
+# Of the progress bar: setting the lines aside, then reading the chosen columns.
+_FIRST_PASS, _SECOND_PASS = 0.2, 0.7
 
 
 def load_arrivals(path: Path, hints: Hints) -> list[Arrivals]:
-    with _reading(path, read_whole(path), hints) as table:
+    with _reading(path, hints, is_link=False) as table:
         return read_arrivals(table, hints, _name_of(path))
 
 
-def load_links(path: Path, hints: Hints, columns: LinkColumns) -> dict[str, Outcomes]:
-    with _reading(path, one_to_a_line(read_whole(path)), hints) as table:
+def load_links(path: Path, hints: Hints, columns: LinkColumns) -> dict[str, Recording]:
+    with _reading(path, hints, is_link=True) as table:
         return read_links(table, hints, columns, _name_of(path))
 
 
 @contextlib.contextmanager
-def _reading(path: Path, text: str, hints: Hints) -> Iterator[Table]:
-    # Rows hold no cycles, and searching millions of them again and again takes longer than reading.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        with progress(f"reading {path.name}") as advance:
-            table = read_table(text, hints, lambda share: advance(share / 2))
-            yield table
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    finally:
-        if was_collecting:
-            gc.enable()
+def _reading(path: Path, hints: Hints, is_link: bool) -> Iterator[Table]:
+    with explaining(path), contextlib.ExitStack() as stack:
+        # Rows hold no cycles, and searching millions of them again and again takes longer than reading.
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        advance = stack.enter_context(progress(f"reading {path.name}"))
+        data = stack.enter_context(opened(path, lambda share: advance(_FIRST_PASS * share)))
+        table = find_records(
+            data, path.name, hints, is_link, lambda share: advance(_SECOND_PASS * share), stack
+        )
+        yield table
     reasons = ", ".join(f"{count:,} where {why}" for why, count in (+table.skipped).items())
     for note in (*table.notes, f"Skipped rows: {reasons or 'none'}."):
         remark(f"{path.name}: {printable(note)}")

@@ -8,27 +8,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import InputError
-from motetune.traces.table import sample_of
+from motetune.traces.column import Column, sample_of
 
 Numbers = NDArray[np.float64]
-NUMBER = re.compile(r"\[? *[+-]?(?:\d{1,3}(?:[ ,.']\d{3})+|\d*)(?:[.,]\d*)?(?<=[\d.])(?:[eE][+-]?\d+)?\]?")
+NUMBER = re.compile(
+    r"[\[(]? *[+-]?(?:\d{1,3}(?:[ ,.'\u2019]\d{3}){1,6}|\d{0,40})"
+    r"(?:[.,]\d{0,40})?(?<=[\d.])(?:[eE][+-]?\d+)?[\])]?"
+)
 _MAYBE_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[ ,.'\u2019_]\d{3})+")
+_COUNT = re.compile(r"[^\W\d]{0,12}[ #-]?(?<!^-)(\d{1,15})(?:[.,]0*)?|[\[(](\d{1,15})[\])]")
+_HEX = re.compile(r"(?:0[xX])?[\da-fA-F]{1,12}")
 
 
-def read_numbers(cells: Sequence[str], decimal: str | None, delimiter: str) -> Numbers:
+def read_numbers(cells: Sequence[str], decimal: str) -> Numbers:
     """NaN where a cell is no number."""
-    decimal = decimal or _decimal_mark(
-        [cell for cell in sample_of(cells) if NUMBER.fullmatch(cell)], delimiter
-    )
-    plain = str.maketrans({decimal: ".", **dict.fromkeys(" '[]" + {".": ",", ",": "."}[decimal])})
+    plain = str.maketrans({decimal: ".", **dict.fromkeys(" '\u2019[]()" + {".": ",", ",": "."}[decimal])})
     texts = "\n".join(cells).translate(plain).split("\n")
-    if len(texts) != len(cells):
-        texts = [cell.translate(plain) for cell in cells]
     try:
         numbers = np.array(texts, dtype=float)
     except ValueError:
         numbers = np.array(list(map(_number, texts)))
     return np.where(np.isfinite(numbers), numbers, nan)
+
+
+def read_counts(column: Column, sample: Sequence[str]) -> Numbers:
+    """Whole numbers from 0 up, so a mark before three digits groups thousands. NaN for anything else."""
+    sample = [cell for cell in sample_of(sample) if cell]
+    has_zeros = all(cell.endswith((".000", ",000")) for cell in sample)
+    letters = [cell for cell in sample if not cell.isdigit() and _HEX.fullmatch(cell)]
+    is_hex = len({cell[-1] for cell in letters if not cell[-1].isdigit()}) > 2
+
+    def count(cell: str) -> float:
+        if is_hex or cell[:2] in ("0x", "0X"):
+            return int(cell, 16) if _HEX.fullmatch(cell) else nan
+        if _GROUPED.fullmatch(cell):
+            return float(re.sub(r"\D", "", cell[: -4 if has_zeros else 30]))
+        return float(found[1] or found[2]) if (found := _COUNT.fullmatch(cell)) else nan
+
+    def counts(cells: list[str]) -> list[float]:
+        return [float(cell) if cell.isdecimal() and not is_hex else count(cell) for cell in cells]
+
+    numbers = column.joined(counts, float)
+    return np.where(numbers < 2**53, numbers, nan)
 
 
 def _number(text: str) -> float:
@@ -38,7 +60,8 @@ def _number(text: str) -> float:
         return nan
 
 
-def _decimal_mark(cells: list[str], delimiter: str) -> str:
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
+    cells = [cell.strip("[]() ") for cell in sample_of(cells) if NUMBER.fullmatch(cell)]
     marked = [cell for cell in cells if "," in cell or "." in cell]
     for cell in marked:
         if not _MAYBE_GROUPED.fullmatch(cell):

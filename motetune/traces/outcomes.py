@@ -1,175 +1,136 @@
-"""From a file's text to each link's outcomes: listed, shown by a missing field, or by gaps in a counter."""
+"""From a table to each link's outcomes."""
 
-import contextlib
-import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.errors import InputError
+from motetune.traces import counter_rows, listed
+from motetune.traces.column import Column, Flags, Labels, Rows, filled
 from motetune.traces.counters import outcomes_of
-from motetune.traces.numbers import Numbers, read_numbers
-from motetune.traces.reader import Rows, rows_by_node
-from motetune.traces.table import BLANKS, Hints, Table, filled, sample_of
+from motetune.traces.link_checks import check_counted, check_unpooled, link_time_columns
+from motetune.traces.link_columns import LinkColumns, Source, choose_source, given_source
+from motetune.traces.node_column import choose_node_column
+from motetune.traces.nodes import note_other_labels, rows_by_node
+from motetune.traces.numbers import Numbers, read_counts
+from motetune.traces.reader import typical_gap
+from motetune.traces.survey import Survey, in_time_order
+from motetune.traces.table import Hints, Table
+from motetune.traces.time_units import UnitNotKnownError
 from motetune.traces.times import read_times
 
-Outcomes = NDArray[np.bool_]
-_Reading = Callable[[Rows], Outcomes]
-_MEANINGS = dict.fromkeys(
-    ("1", "+1", "1.0", "1,0", "s", "ok", "true", "yes", "y", "success", "received"), True
-)
-_MEANINGS |= dict.fromkeys(
-    ("0", "-1", "−1", "0.0", "0,0", "-1.0", "f", "fail", "failed", "false", "no", "n"), False
-)
-_MEANINGS |= {"failure": False, "lost": False}
-_GOOD_WORDS = {"ok", "success", "received", "delivered", "ack", "acked", "outcome", "result", "status", "rx"}
-_BAD_WORDS = {"lost", "loss", "failed", "dropped", "missed"}
-_COUNTER_WORDS = {
-    "seq",
-    "seqno",
-    "seqnum",
-    "sequence",
-    "fcnt",
-    "cnt",
-    "counter",
-    "sn",
-    "packet",
-    "pkt",
-    "frame",
-}
-_RECEPTION_WORDS = {"rx", "rssi", "snr", "lqi", "received", "recv", "ack"}
-_WIDE_LINE = 12
+Outcomes = Flags
 
 
-@dataclass(frozen=True)
-class LinkColumns:
-    outcome: str | None = None
-    seq: str | None = None
-    received: str | None = None
+class Recording(NamedTuple):
+    outcomes: Outcomes
+    span: float | None = None
+    typical_gap: float | None = None
 
 
-def one_to_a_line(text: str) -> str:
-    """Outcomes may run along lines, as `SSFS` or `1,0,1`. Other text is left as it is."""
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
-    letter = r"[+\-−]?[01]|[SsFf]"
-    rows = [
-        re.findall(letter, line) if not re.sub(rf"{letter}|[\s,;]", "", line) else [] for line in lines[:50]
-    ]
-    if not all(rows[1:]) or not any(rows) or max(map(len, rows)) < (_WIDE_LINE if len(lines) > 2 else 2):
-        return text
-    return "\n".join(re.findall(letter, "\n".join(lines[not rows[0] :])))
+def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dict[str, Recording]:
+    survey = Survey(table, hints, link_time_columns(table, hints, given))
+    source, node = given_source(survey, given), choose_node_column(survey, hints)
+    is_guessed = source is None
+    source = source or choose_source(survey, node)
+    counts = source.kind == "counter"
+    if counts and source.column in survey.counts:
+        node = choose_node_column(survey, hints, np.isfinite(survey.counts[source.column]))
+    receiver = None if hints.node_column else counter_rows.receiver_column(survey, source, node)
+    if counts and node is None and receiver is None and not hints.node_column:
+        check_unpooled(survey, source.column)
+    event = counter_rows.event_column(survey) if counts else None
+    witness = counter_rows.zero_witness(survey, source.column) if counts else None
+    columns = table.whole([*survey.time, source.column, node, receiver, event, witness])
+    seconds, is_elapsed = _times(table, {index: columns[index] for index in survey.time}, hints)
+    values = _values(table, source, columns[source.column])
 
-
-def read_links(table: Table, hints: Hints, columns: LinkColumns, name: str) -> dict[str, Outcomes]:
-    notes: Counter[str] = Counter()
-    usable, reading = _choose(table, columns, notes)
-    rows = np.flatnonzero(usable)
-    if not len(rows):
+    is_a_packet = np.isfinite(values) | (witness is not None and columns[witness].present())
+    only_sent = False
+    if event is not None:
+        is_a_packet, only_sent = counter_rows.receptions(columns[event], is_a_packet)
+    if not np.isfinite(values[is_a_packet]).any():
         raise InputError("no row says whether a packet came")
-    table.skipped["no packet was recorded"] += len(usable) - len(rows)
-    links = {
-        node: reading(own)
-        for node, own in rows_by_node(table, hints, name, _in_time_order(table, hints, rows)).items()
-    }
+    labels = None if node is None else columns[node].labels()
+    if receiver is not None:
+        labels = counter_rows.link_labels(labels, columns[receiver].labels())
+        table.notes.append(f"Each receiver in {table.label(receiver)} has links of its own.")
+    columns.clear()
+
+    notes: Counter[str] = Counter()
+    links, unused = {}, int((~is_a_packet).sum())
+    for link, rows in _by_link(
+        table, source, receiver if node is None else node, labels, name, is_a_packet
+    ).items():
+        # Time since a start cannot put rows in order across a restart.
+        rows = rows if is_elapsed else in_time_order(rows, seconds)
+        if witness is not None:
+            counter_rows.restore_zeros(values, rows, is_a_packet)
+        unused += int(np.isnan(values[rows]).sum())
+        if len(rows := rows[np.isfinite(values[rows])]):
+            own = None if seconds is None else seconds[rows]
+            outcomes = outcomes_of(values[rows].astype(np.int64), own, notes) if counts else values[rows] > 0
+            links[link] = Recording(outcomes, *_pace(own, values[rows] if counts else None))
+    table.skipped["no packet was recorded"] += unused
+    if counts and is_guessed:
+        check_counted(table, source.column, [each.outcomes for each in links.values()], notes, only_sent)
     if +notes:
-        table.notes.append(
-            f"Allowed for {', '.join(f'{what}: {count:,}' for what, count in (+notes).items())}."
-        )
+        table.notes.append(f"Allowed for {', '.join(f'{what}: {n:,}' for what, n in (+notes).items())}.")
+    if node is None and not hints.node_column and (not counts or notes["restarts"]):
+        note_other_labels(survey, {source.column})
     return links
 
 
-def _in_time_order(table: Table, hints: Hints, rows: Rows) -> Rows:
-    """If every row has a time that is plainly one; else the file's order stands."""
-    if len(table.columns) > 1:
-        with contextlib.nullcontext() if hints.time_column else contextlib.suppress(InputError):
-            times = read_times(replace(table, notes=[]), hints)
-            seconds, words = times.seconds[rows], set(table.words(times.columns[0]))
-            if np.isfinite(seconds).all() and not words & _COUNTER_WORDS and (words or seconds.min() > 4e8):
-                rows = rows[::-1] if seconds[0] > seconds[-1] else rows
-                return rows[times.seconds[rows].argsort(kind="stable")]
-    return rows
+def _times(table: Table, columns: dict[int, Column], hints: Hints) -> tuple[Numbers | None, bool]:
+    """A link can be measured without them."""
+    try:
+        times = read_times(table, columns, hints) if columns else None
+    except UnitNotKnownError:
+        return None, False
+    except InputError:
+        if hints.time_column:
+            raise
+        return None, False
+    return (times.seconds, times.is_elapsed and not hints.time_column) if times else (None, False)
 
 
-def _choose(table: Table, columns: LinkColumns, notes: Counter[str]) -> tuple[Outcomes, _Reading]:
-    if columns.outcome:
-        return _listed(table, table.find(columns.outcome, "--outcome-column"))
-    if columns.received:
-        return _by_presence(table, table.find(columns.received, "--received-column"))
-    if columns.seq:
-        return _by_counter(table, table.find(columns.seq, "--seq-column"), notes)
-    every, is_alone = range(len(table.columns)), len(table.columns) == 1
-    words = [set(table.words(index)) for index in every]
-    binary = [index for index in every if _is_binary(table, index)]
-    if named := [index for index in binary if words[index] & (_GOOD_WORDS | _BAD_WORDS) or is_alone]:
-        return _listed(table, named[0])
-    counters = [
-        i
-        for i in every
-        if _counts(table, i) and (words[i] & _COUNTER_WORDS or (not words[i] and i not in binary))
-    ]
-    partial = [i for i in every if words[i] & _RECEPTION_WORDS and not _present(table, i).all()]
-    if counters and _skips_rows(table, counters[0]):
-        return _by_counter(table, counters[0], notes)
-    if partial:
-        return _by_presence(table, max(partial, key=lambda index: int(_present(table, index).sum())))
-    if len(varying := [i for i in binary if not words[i] and len(set(table.columns[i])) > 1]) == 1:
-        return _listed(table, varying[0])
-    if counters:
-        return _by_counter(table, counters[0], notes)
-    raise InputError(
-        "no column shows which packets came. Pass --outcome-column, --seq-column or --received-column."
-    )
+def _values(table: Table, source: Source, column: Column) -> Numbers:
+    """A sequence number, or 1 or 0, for each row. NaN where it has none."""
+    index, label = source.column, table.label(source.column)
+    if source.kind == "counter":
+        table.notes.append(f"Losses are the gaps in {label}.")
+        return read_counts(column, table.columns[index])
+    if source.kind == "presence":
+        table.notes.append(f"A packet is lost where {label} is missing.")
+        return listed.read_presence(table, index, column).astype(float)
+    table.notes.append(f"Outcomes are in {label}{', where 1 is a loss' * listed.means_loss(table, index)}.")
+    outcomes = listed.read_outcomes(table, index, column)
+    return np.where(outcomes == listed.UNKNOWN, np.nan, outcomes)
 
 
-def _is_binary(table: Table, index: int) -> bool:
-    sample = filled(sample_of(table.columns[index]))
-    return bool(sample) and sum(cell.lower() in _MEANINGS for cell in sample) >= 0.9 * len(sample) - 2 * (
-        len(sample) > 6
-    )
+def _by_link(
+    table: Table, source: Source, node: int | None, labels: Labels | None, name: str, is_a_packet: Flags
+) -> dict[str, Rows]:
+    """The row of a lost packet may lack its node, as it lacks all else that the receiver would have added."""
+    rows = np.flatnonzero(is_a_packet)
+    if labels and node is not None and source.kind != "counter":
+        if len(named := filled(labels.names)) <= 1:
+            return {min(named, default=name): rows}
+        if (
+            source.kind == "presence"
+            and (table.sampled(node).present() == table.sampled(source.column).present()).all()
+        ):
+            raise InputError(
+                f"{table.label(node)} is missing for lost packets, so they are of no node. "
+                "Pass --node-column with another column, or none."
+            )
+    return rows_by_node(table, node, labels, name, rows)
 
 
-def _present(table: Table, index: int) -> Outcomes:
-    return np.array([cell.lower() not in BLANKS for cell in table.columns[index]])
-
-
-def _counter(table: Table, index: int) -> Numbers:
-    numbers = read_numbers(table.columns[index], ".", table.delimiter)
-    return np.where((numbers == np.rint(numbers)) & (numbers >= 0) & (numbers < 2**53), numbers, np.nan)
-
-
-def _counts(table: Table, index: int) -> bool:
-    """Whole numbers; and, if the column has no name, ones that mostly step by a little."""
-    numbers = _counter(table, index)
-    steps = np.abs(np.diff(numbers[np.isfinite(numbers)]))
-    is_mostly_whole = np.isfinite(numbers).sum() * 2 > _present(table, index).sum()
-    return bool(len(steps) and is_mostly_whole and (table.names[index] or np.median(steps) in (1, 2, 3)))
-
-
-def _skips_rows(table: Table, index: int) -> bool:
-    """Whether a counter in steps of 1 has gaps that no rows of the file stand for."""
-    numbers = _counter(table, index)
-    rows = np.flatnonzero(np.isfinite(numbers))
-    steps = np.abs(np.diff(numbers[rows]))
-    return bool((steps == 1).any() and (steps > np.diff(rows)).any())
-
-
-def _listed(table: Table, index: int) -> tuple[Outcomes, _Reading]:
-    meanings = np.array([_MEANINGS.get(cell.lower(), 2) for cell in table.columns[index]])
-    means_loss = bool(set(table.words(index)) & _BAD_WORDS)
-    table.notes.append(f"Outcomes are in {table.label(index)}{', where 1 is a loss' * means_loss}.")
-    return meanings != 2, lambda rows: meanings[rows] != means_loss
-
-
-def _by_presence(table: Table, index: int) -> tuple[Outcomes, _Reading]:
-    present = _present(table, index)
-    table.notes.append(f"A packet is lost where {table.label(index)} is missing.")
-    return np.ones(len(present), bool), lambda rows: present[rows]
-
-
-def _by_counter(table: Table, index: int, notes: Counter[str]) -> tuple[Outcomes, _Reading]:
-    numbers = _counter(table, index)
-    table.notes.append(f"Losses are the gaps in {table.label(index)}.")
-    return np.isfinite(numbers), lambda rows: outcomes_of(numbers[rows].astype(np.int64).tolist(), notes)
+def _pace(seconds: Numbers | None, numbers: Numbers | None) -> tuple[float | None, float | None]:
+    if seconds is not None and numbers is not None:
+        seconds = seconds[np.diff(numbers, prepend=-1) != 0]
+    if seconds is None or not len(known := np.sort(seconds[np.isfinite(seconds)])):
+        return None, None
+    return round(float(known[-1] - known[0]), 6), typical_gap(known)

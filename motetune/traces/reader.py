@@ -1,25 +1,20 @@
-"""From a file's text to each node's arrivals."""
+"""From a table to each node's arrivals."""
 
-import re
-from collections.abc import Callable
+import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from motetune.traces.json_table import read_json
+from motetune.traces import repeats
+from motetune.traces.column import Flags, Rows, paired
+from motetune.traces.node_column import choose_node_column
+from motetune.traces.nodes import note_other_labels, rows_by_node, with_fields_joined
 from motetune.traces.numbers import Numbers
-from motetune.traces.table import Hints, Table, filled, sample_of
-from motetune.traces.text_table import read_text
-from motetune.traces.times import read_times
+from motetune.traces.survey import Survey
+from motetune.traces.table import Hints, Table
+from motetune.traces.times import read_times, time_columns
 
-Rows = NDArray[np.intp]
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-# An id first: a device may be renamed.
-_NODE_NAMES = (
-    r"(?:node|mote|device|dev|sensor|station)(?:id|eui)",
-    r"(?:node|mote|device)(?:name|addr|address)?",
-)
+_EVERY_ROW = "Pass --every-row to count them all."
 
 
 class Arrivals(NamedTuple):
@@ -35,44 +30,65 @@ def typical_gap(seconds: Numbers) -> float | None:
     return round(float(np.median(gaps[gaps > 0])), 6) if gaps.any() else None
 
 
-def read_table(text: str, hints: Hints, advance: Callable[[float], None]) -> Table:
-    text = _COLOUR.sub("", text).replace("\xa0", " ").replace("\u202f", " ")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    table = read_json(text, lines)
-    return table if table and table.columns else read_text(lines, hints, advance)
-
-
 def read_arrivals(table: Table, hints: Hints, name: str) -> list[Arrivals]:
     """`name` is the id of a file that is one node."""
-    times = read_times(table, hints)
+    survey = Survey(table, hints, time_columns(table, hints))
+    node = choose_node_column(survey, hints)
+    plan = repeats.Repeats() if hints.every_row else repeats.find_repeats(survey, node)
+    columns = table.whole([*survey.time, node, plan.identity, *plan.parts])
+    times = read_times(table, {index: columns[index] for index in survey.time}, hints)
+    table.notes.append(f"Times are in {times.description}.")
     known = np.isfinite(times.seconds)
     table.skipped["no time could be read"] += int((~known).sum())
-    nodes = []
-    for node, rows in rows_by_node(table, hints, name, np.flatnonzero(known)).items():
-        seconds = np.sort(times.seconds[rows])
+
+    labels = None if node is None else columns[node].labels()
+    parts, told_by = [columns[index].labels().codes for index in plan.parts], [plan.identity, *plan.parts]
+    if labels and not hints.every_row and not hints.node_column:
+        joined = with_fields_joined(labels, times.seconds, name)
+        if len(joined.names) < len(labels.names):
+            parts, told_by, labels = [*parts, labels.codes], [*told_by, node], joined
+            plan = plan._replace(window=max(plan.window, 1.5))
+    identity = None if plan.identity is None else repeats.identities(columns[plan.identity])
+    part = functools.reduce(paired, parts) if parts else None
+    columns.clear()
+
+    def firsts(rows: Rows) -> Flags:
+        seconds = times.seconds[rows]
+        if identity is not None:
+            return repeats.firsts_by_identity(seconds, identity[rows], plan.window)
+        if part is not None:
+            return repeats.firsts_by_parts(seconds, part[rows], plan.window)
+        if not hints.every_row and repeats.always_come_alike(seconds, times.resolution):
+            return np.diff(seconds, prepend=-np.inf) > 0
+        return np.ones(len(rows), bool)
+
+    nodes, again, restarts = [], 0, 0
+    for node_id, rows in rows_by_node(table, node, labels, name, np.flatnonzero(known)).items():
+        if times.is_elapsed and part is None:
+            restarts += _run_on_after_restarts(times.seconds, rows)
+        rows = rows[times.seconds[rows].argsort(kind="stable")]
+        seconds = times.seconds[rows[firsts(rows)]]
+        again += len(rows) - len(seconds)
         # To the microsecond, which is all that a float holds of seconds since 1970.
-        nodes.append(Arrivals(node, (seconds - seconds[0]).round(6), times.resolution))
+        nodes.append(Arrivals(node_id, (seconds - seconds[0]).round(6), times.resolution))
+    if again:
+        by = " and ".join(table.label(index) for index in told_by if index is not None) or "their times"
+        table.notes.append(f"Rows that repeat a message, going by {by}: {again:,}. {_EVERY_ROW}")
+    if restarts:
+        table.notes.append(f"Times that the clock starts again: {restarts:,}. Each run follows the last.")
+    if node is None and not hints.node_column:
+        note_other_labels(survey, {index for index in plan.parts if repeats.names_parts(survey, index)})
     return nodes
 
 
-def rows_by_node(table: Table, hints: Hints, name: str, rows: Rows) -> dict[str, Rows]:
-    column = table.find(hints.node_column, "--node-column") if hints.node_column else _node_column(table)
-    if column is None:
-        return {name: rows}
-    cells = table.columns[column]
-    groups: dict[str, list[int]] = {}
-    for row in rows.tolist():
-        groups.setdefault(cells[row], []).append(row)
-    if len(named := groups.keys() - {""}) <= 1:
-        return {min(named, default=name): rows}
-    table.notes.append(f"Nodes are in {table.label(column)}: {len(named):,} of them.")
-    table.skipped["no node was named"] += len(groups.pop("", []))
-    return {node: np.array(groups[node]) for node in sorted(groups)}
-
-
-def _node_column(table: Table) -> int | None:
-    names = [re.sub(r"[\W_]", "", name.rpartition(".")[2].lower()) for name in table.names]
-    named = (
-        index for pattern in _NODE_NAMES for index, name in enumerate(names) if re.fullmatch(pattern, name)
+def _run_on_after_restarts(seconds: Numbers, rows: Rows) -> int:
+    """Time since a node's start falls back at each restart. Sorted, its runs would lie on one another."""
+    own = seconds[rows]
+    steps = np.diff(own)
+    falls = (
+        (steps < 0) & (own[1:] < own[:-1] / 2) & (own[1:] < 20 * np.median([*np.abs(steps[:1000]), 0]) + 60)
     )
-    return next((index for index in named if filled(sample_of(table.columns[index]))), None)
+    if not falls.any() or (steps < 0).mean() > 0.1 or (steps < 0).sum() > falls.sum():
+        return 0
+    seconds[rows[1:]] += np.cumsum(np.where(falls, own[:-1], 0))
+    return int(falls.sum())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces.outcomes import Outcomes
+from motetune.traces.outcomes import Recording
 from motetune.traces.reader import Arrivals
 from motetune.traces.time_units import UNITS
 from motetune.traces.times import resolution_of
@@ -29,12 +29,12 @@ def arrivals_of(times: Iterable[Any], unit: str | None) -> Arrivals:
     return Arrivals(NAME, (np.sort(seconds) - seconds.min()).round(6), resolution_of(seconds, 1.0))
 
 
-def outcomes_of(outcomes: Iterable[Any]) -> Outcomes:
+def recording_of(outcomes: Iterable[Any]) -> Recording:
     items = _listed(outcomes, "outcomes")
     for index, item in enumerate(items):
         if not isinstance(item, Real | np.bool_) or item not in (1, 0, -1):
             raise InputError(f"outcome {index} is {item!r:.40}: give True or False, or 1, 0 or -1")
-    return np.array(items) > 0
+    return Recording(np.array(items) > 0)
 
 
 def _listed(values: Iterable[Any], what: str) -> list[Any]:

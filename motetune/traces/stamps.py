@@ -1,7 +1,6 @@
 """A column of dates and times of day, or of times alone, as seconds."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from math import nan
 from typing import NamedTuple
@@ -9,17 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.errors import InputError
+from motetune.traces.column import Column
 from motetune.traces.dates import has_year, read_days
+from motetune.traces.hours import split_off_hours
 from motetune.traces.numbers import Numbers
-from motetune.traces.table import sample_of
+from motetune.traces.spellings import CLOCK
 
 DAY = 86_400
-CLOCK = re.compile(
-    r"(?<!\d)(?<!:\d\d[+-])(\d{1,4}):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])\.?[Mm]\.?)?"
-    r" ?((?:[A-Z]{1,5}\b)? ?(?:[+-]\d\d?(?::?\d\d)?(?!\d))?)"
-)
-DIGITS_ONLY = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)")
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(|Z| UTC|[+-]\d\d:\d\d)")
 _HOURS_AHEAD = {
     "": 0,
     "Z": 0,
@@ -43,7 +38,7 @@ _HOURS_AHEAD |= {
     "PST": -8,
     "PDT": -7,
 }
-_AROUND_A_DATE = " ,_[]:@-"
+_AROUND_A_DATE = " ,_[]()<>:@-"
 
 
 class Stamps(NamedTuple):
@@ -54,47 +49,24 @@ class Stamps(NamedTuple):
     description: str
 
 
-def read_stamps(cells: Sequence[str], date_order: str | None) -> Stamps:
-    if (quickly := _read_plain_iso(cells)) is not None:
-        return quickly
-    if any(DIGITS_ONLY.match(cell) for cell in sample_of(cells)):
-        cells = [DIGITS_ONLY.sub(r"\1 \2:\3:\4", cell) for cell in cells]
-    dates, clocks, zones, has_seconds = _split(cells)
-    seconds = np.array(clocks, dtype=float)
-    offsets = _offsets(set(zones))
+def read_stamps(column: Column, date_order: str | None) -> Stamps:
+    hours, places, within = split_off_hours(column)
+    dates, clocks, zones, has_seconds = _split(hours)
+    starts, offsets = np.array(clocks, float), _offsets(set(zones))
     if len(set(offsets.values())) > 1:
-        seconds -= np.fromiter(map(offsets.__getitem__, zones), float, len(zones))
+        starts -= [offsets[zone] for zone in zones]
     coarsest = 1.0 if has_seconds else 60.0
-    if sum(map(bool, sample_of(dates))) * 2 < len(sample_of(dates)):
-        seconds[np.fromiter(map(bool, dates), bool, len(dates))] = nan
-        return Stamps(
-            _unwrapped(seconds, DAY),
-            coarsest,
-            "times without dates" + ", as hours and minutes" * (not has_seconds),
-        )
+    is_dated = np.array(list(map(bool, dates)))
+    if is_dated[places].sum() * 2 < np.isfinite(starts)[places].sum():
+        starts[is_dated] = nan
+        described = "times without dates" + ", as hours and minutes" * (not has_seconds)
+        return Stamps(_unwrapped(starts[places] + within, DAY), coarsest, described)
     days, order = read_days(list(dict.fromkeys(dates)), date_order)
-    seconds += DAY * np.array([days.get(text, nan) for text in dates])
+    seconds = (starts + DAY * np.array([days.get(text, nan) for text in dates]))[places] + within
     if days and not any(map(has_year, days)):
         seconds = _unwrapped(seconds, 365 * DAY)
     described = "dates and times" + (f", in the order {order}" if order else "")
     return Stamps(seconds, coarsest, described + ("" if any(offsets) else ", with no zone"))
-
-
-def _read_plain_iso(cells: Sequence[str]) -> Stamps | None:
-    """The commonest spelling, all in one zone, ten times as fast."""
-    if not (first := _PLAIN_ISO.fullmatch(cells[0])):
-        return None
-    zone = first[1]
-    bare = [cell.removesuffix(zone) for cell in cells if cell.endswith(zone)]
-    if len(bare) < len(cells) or min(map(len, bare)) < len("2000-01-01 00:00:00"):
-        return None
-    try:
-        # numpy only warns of another zone.
-        with warnings.catch_warnings(action="error"):
-            microseconds = np.array(bare, "datetime64[us]").astype(np.int64)
-    except (ValueError, Warning):
-        return None
-    return Stamps(microseconds / 1e6, 1.0, "dates and times" + ("" if zone else ", with no zone"))
 
 
 def _split(cells: Sequence[str]) -> tuple[list[str], list[float], list[str], bool]:
@@ -104,7 +76,7 @@ def _split(cells: Sequence[str]) -> tuple[list[str], list[float], list[str], boo
         if not (found := CLOCK.search(cell)):
             zones.append("")
             # Spreadsheets leave out a time of midnight.
-            is_a_date = len(cell) >= 6 and cell[-1].isdigit()
+            is_a_date = len(cell) >= 6 and cell[-1].isdigit() and not cell.isdigit()
             dates.append(cell if is_a_date else "")
             clocks.append(0.0 if is_a_date else nan)
             continue

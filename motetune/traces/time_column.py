@@ -2,89 +2,123 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces.numbers import NUMBER, Numbers, read_numbers
-from motetune.traces.stamps import CLOCK, DIGITS_ONLY
-from motetune.traces.table import Table, filled, sample_of, share_matching
-from motetune.traces.time_units import epoch_unit
+from motetune.traces.column import filled, sample_of, share
+from motetune.traces.numbers import NUMBER, Numbers, decimal_mark, read_numbers
+from motetune.traces.spellings import CLOCK, is_stamp
+from motetune.traces.table import Table
+from motetune.traces.time_units import WITH_UNIT, epoch_unit
+from motetune.traces.vocabulary import NOT_A_MOMENT, TIME, rank_of, words_of
 
-_TIME_WORDS = {
-    *("time", "times", "timestamp", "timestamps", "stamp", "ts", "t", "date", "datetime", "epoch", "unix"),
-    *("elapsed", "uptime", "arrival", "arrivals", "at", "when", "seconds", "millis", "zeit", "zeitstempel"),
-}
-_NOT_A_MOMENT = {
-    "delta",
-    "interval",
-    "duration",
-    "gap",
-    "latency",
-    "delay",
-    "air",
-    "rtt",
-    "response",
-    "inter",
-}
 _DATE = re.compile(
     r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|(?:\w+,? )?(?:\d{1,2} [A-Za-z]{3,9},?|[A-Za-z]{3,9} \d{1,2},?) \d{4}"
+    r"|20\d\d[01]\d[0-3]\d"
 )
+# Beside a date, these are times of day.
+_ODD_CLOCK = re.compile(r"[0-2]?\d([.-]?)[0-5]\d\1[0-5]\d")
+_PARTS = ("year|yyyy|yr", "month|mon|mo", "day|dd", "hour|hours|hr|hh", "minutes?|min", "seconds?|sec|ss")
 _RISING, _NAMED, _EPOCH, _STAMP = range(1, 5)
 
 
+class _Rank(NamedTuple):
+    kind: int
+    is_the_loggers: bool
+    """A time inside a message is by its sender's clock, if it is the message's time at all."""
+    is_full: bool
+    is_named: bool
+    fullness: float
+    variety: float
+
+
 def choose_time_columns(table: Table) -> tuple[int, ...]:
-    every = range(len(table.columns))
-    dates = [index for index in every if share_matching(table.columns[index], _DATE) > 0.5]
-    ranks = {index: rank for index in every if index not in dates and (rank := _rank(table, index))[0]}
+    own = [index for index in table.fields if index not in table.inner]
+    dates = [index for index in own if share(table.columns[index], _DATE.fullmatch) > 0.5]
+    ranks = {
+        index: rank for index in table.fields if index not in dates and (rank := _rank(table, index)).kind
+    }
+    if not any(rank.kind >= _EPOCH for rank in ranks.values()) and (parts := _in_parts(table, dates)):
+        return parts
     if not ranks and not dates and len(table.columns[0]) == 1:
         raise InputError("it holds only one row, with no time in it")
     if not ranks:
-        shown = ", ".join(map(table.label, every[:12]))
+        shown = ", ".join(map(table.label, table.fields[:12]))
         problem = (
             "it has dates, but no times of day" if dates else f"no column looks like times, among {shown}"
         )
         raise InputError(f"{problem}. Pass --time-column.")
     best, *equals = (index for index, rank in ranks.items() if rank == max(ranks.values()))
-    if equals and ranks[best][0] == _RISING:
+    equals = [index for index in equals if table.columns[index] != table.columns[best]]
+    if equals and ranks[best].kind == _RISING:
         raise InputError(
             f"{table.label(best)} or {table.label(equals[0])} could be the time. Pass --time-column."
         )
     if equals:
-        table.notes.append(f"{table.label(equals[0]).capitalize()} holds times too; --time-column chooses.")
-    if dates and share_matching(table.columns[best], CLOCK) > 0.5:
+        table.notes.append(f"Times are in {table.label(equals[0])} too; --time-column chooses.")
+    if dates and share(table.columns[best], CLOCK.fullmatch) > 0.5:
         return min(dates, key=lambda index: abs(index - best)), best
     return (best,)
 
 
-def _rank(table: Table, index: int) -> tuple[int, bool, float]:
-    """The kind of evidence, then whether it is named as a time, then how full it is."""
-    cells, words = table.columns[index], set(table.words(index))
+def _in_parts(table: Table, dates: list[int]) -> tuple[int, ...]:
+    """A column for each of year to second; or a date, then a time with no colons."""
+    places = {rank_of(table.names[index], _PARTS): index for index in reversed(table.fields)}
+    if all(part in places for part in range(5)):
+        return tuple(places[part] for part in range(6) if part in places)
+    for index in dates:
+        after = table.columns[index + 1 : index + 2]
+        is_a_clock = after and (index + 1 in dates or table.words(index + 1) & TIME)
+        if is_a_clock and share(after[0], _ODD_CLOCK.fullmatch) > 0.9:
+            return index, index + 1
+    return ()
+
+
+def _rank(table: Table, index: int) -> _Rank:
+    cells, words = table.columns[index], set(words_of(table.names[index]))
     sample = filled(sample_of(cells))
-    named = bool(words & _TIME_WORDS) and not words & _NOT_A_MOMENT
+    named = bool(words & TIME) and not words & NOT_A_MOMENT
     kind = 0
-    if sum(
-        bool(CLOCK.search(cell) or DIGITS_ONLY.match(cell)) and cell.count(":") < 5 for cell in sample
-    ) * 2 > len(sample):
+    if sample and share(sample, is_stamp) > 0.5:
         kind = _STAMP
-    elif share_matching(cells, NUMBER) > 0.5:
-        numbers = _roughly(sample)
-        steps, is_alone = np.diff(numbers), len(table.columns) == 1
-        is_sorted = len(steps) > 0 and steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9
-        first_steps = np.abs(np.diff(_roughly(filled(cells[:50]))))
-        counts = 2 * int((first_steps == 1).sum()) > len(first_steps)
-        if epoch_unit(numbers) and (named or is_sorted or is_alone or np.ptp(numbers) < 0.2 * numbers.max()):
-            kind = _STAMP if named else _EPOCH if not words and not counts else _RISING * (not counts)
-        elif named or (not words & _NOT_A_MOMENT and (is_alone or (is_sorted and not counts and not words))):
-            kind = _NAMED if named else _RISING
-    varies = len(set(sample)) > 1 or len(sample) < 2
-    return kind * varies, named, round(len(sample) / len(sample_of(cells)), 1)
+    elif sample and share(sample, lambda cell: NUMBER.fullmatch(cell) or WITH_UNIT.fullmatch(cell)) > 0.5:
+        kind = _kind_of_numbers(table, index, named) * (not words & NOT_A_MOMENT)
+    # The start of a query, or of a session, stands on many rows.
+    variety = len(set(sample)) / max(len(sample), 1)
+    fullness = len(sample) / len(sample_of(cells))
+    if (len(set(sample)) == 1 < len(sample)) or (fullness < 0.3 and not words):
+        kind = 0
+    is_own = index not in table.inner and ".0." not in table.names[index]
+    # A logger's own stamp is as good as any within the message.
+    kind = _STAMP if kind == _EPOCH and index == 0 else kind
+    return _Rank(
+        kind, is_own, fullness > 0.5 and variety > 0.1, named, round(fullness, 1), round(variety * 2)
+    )
+
+
+def _kind_of_numbers(table: Table, index: int, named: bool) -> int:
+    cells, has_name = table.columns[index], bool(table.names[index])
+    numbers = _roughly(filled(sample_of(cells)))
+    steps, is_alone = np.diff(numbers), len(table.fields) == 1
+    is_sorted = len(steps) > 0 and steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9
+    first_steps = np.abs(np.diff(_roughly(filled(cells[:50]))))
+    counts = 2 * int((first_steps == 1).sum()) > len(first_steps)
+    if epoch_unit(numbers) and (named or is_sorted or is_alone or np.ptp(numbers) < 0.2 * numbers.max()):
+        return _STAMP if named else _EPOCH if not has_name and not counts else _RISING * (not counts)
+    if named:
+        # In `time=0.5 ms`, it is how long something took.
+        return _NAMED if is_sorted or not table.is_in_prose(index) else 0
+    has_unit = share(cells, WITH_UNIT.fullmatch) > 0.5
+    return _RISING * bool(is_alone or (is_sorted and not counts and (has_unit or not has_name)))
 
 
 def _roughly(cells: Sequence[str]) -> Numbers:
     """Good enough to see order and size, whatever the decimal mark."""
-    texts = [cell for cell in cells if NUMBER.fullmatch(cell)] or ["0"]
+    texts = [bare for cell in cells if NUMBER.fullmatch(bare := cell.rstrip("mnuµs"))] or ["0"]
     try:
-        return read_numbers(texts, None, ";")
+        numbers = read_numbers(texts, decimal_mark(texts, ";"))
     except InputError:
-        return read_numbers(texts, ".", ";")
+        numbers = read_numbers(texts, ".")
+    return np.nan_to_num(numbers).clip(-1e30, 1e30)

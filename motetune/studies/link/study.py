@@ -8,7 +8,7 @@ import numpy as np
 
 from motetune.studies.link.burstiness import conditional_delivery, delivery_beta, pair_beta
 from motetune.studies.output_files import check_plot_path, plotting
-from motetune.traces.outcomes import Outcomes
+from motetune.traces.outcomes import Outcomes, Recording
 
 _ESTIMATES = ("prr", "beta", "beta_cpdf")
 # Long enough that a burst seldom spans two, and enough of them to show the spread.
@@ -17,21 +17,24 @@ _MOST_PLOTS = 6
 _LEAST_SHOWN = 10
 
 
-def describe_links(read: Callable[[], dict[str, Outcomes]], plot: Path | None) -> dict[str, Any]:
+def describe_links(read: Callable[[], dict[str, Recording]], plot: Path | None) -> dict[str, Any]:
     check_plot_path(plot)
     links = read()
     if plot:
-        _plot(plot, dict(list(links.items())[:_MOST_PLOTS]))
-    return {"links": [_describe(name, outcomes) for name, outcomes in links.items()]}
+        _plot(plot, {name: links[name].outcomes for name in list(links)[:_MOST_PLOTS]})
+    return {"links": [_describe(name, recording) for name, recording in links.items()]}
 
 
-def _describe(name: str, outcomes: Outcomes) -> dict[str, Any]:
+def _describe(name: str, recording: Recording) -> dict[str, Any]:
+    outcomes = recording.outcomes
     values, errors = _estimates(outcomes), _jackknife(outcomes)
     figures = zip((*_ESTIMATES, *(f"{key}_error" for key in _ESTIMATES)), (*values, *errors), strict=True)
     return {
         "id": name,
         "packets": len(outcomes),
         "received": int(outcomes.sum()),
+        "span": recording.span,
+        "typical_gap": recording.typical_gap,
         **{key: round(float(value), 6) if np.isfinite(value) else None for key, value in figures},
         "longest_loss": int(np.diff(np.flatnonzero(np.concatenate(([True], outcomes, [True])))).max()) - 1,
     }

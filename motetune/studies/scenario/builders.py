@@ -17,7 +17,7 @@ from emulator.traffic import Traffic
 from emulator.waits import ConnectSpec
 from motetune.studies.scenario import keys
 from motetune.traces.files import load_arrivals, load_links
-from motetune.traces.outcomes import LinkColumns
+from motetune.traces.link_columns import LinkColumns
 from motetune.traces.table import Hints
 
 Recording = TypeVar("Recording")
@@ -61,7 +61,7 @@ def link(table: keys.LinkKeys, folder: Path) -> Link:
     if table.file is None:
         return bursty_link(table)
     columns = LinkColumns(table.outcome_column, table.seq_column, table.received_column)
-    return RecordedLink(_one_of(load_links(folder / table.file, Hints(), columns), table.node))
+    return RecordedLink(_one_of(load_links(folder / table.file, Hints(), columns), table.node).outcomes)
 
 
 def _one_of(nodes: dict[str, Recording], wanted: str | None) -> Recording:

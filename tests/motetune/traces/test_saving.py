@@ -11,7 +11,7 @@ import pytest
 from controller.errors import InputError
 from emulator.links import BurstyLink
 from motetune.traces.files import load_arrivals, load_links
-from motetune.traces.outcomes import LinkColumns
+from motetune.traces.link_columns import LinkColumns
 from motetune.traces.table import Hints
 
 PICK = random.Random(1)
@@ -98,15 +98,6 @@ FORMS = {
     "JSON numbers": json.dumps(SECONDS).encode(),
     "JSON Lines, cut short": lines([*map(json.dumps, RECORDS), '{"temp": 2']),
 }
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write_trace(data):
-        (tmp_path / "trace.txt").write_bytes(data)
-        return tmp_path / "trace.txt"
-
-    return write_trace
 
 
 def assert_reads_right(path, hints=None):
@@ -218,4 +209,4 @@ LINK_FORMS = {
 @pytest.mark.parametrize("form", LINK_FORMS)
 def test_each_way_of_recording_a_link(write, form):
     links = load_links(write(lines(list(LINK_FORMS[form]))), Hints(), LinkColumns())
-    assert links["trace"].tolist() == OUTCOMES
+    assert links["trace"].outcomes.tolist() == OUTCOMES

@@ -1,0 +1,143 @@
+"""Finds the column that says which node each row is of."""
+
+import re
+
+import numpy as np
+
+from motetune.traces.column import Flags, Labels, filled, grouped, sample_of, share
+from motetune.traces.counting import SEQUENCE, counting, numbers_rows, possible_counters
+from motetune.traces.node_evidence import keep_own_time, look_like_ids, overlap_in_blocks, stand_as_source
+from motetune.traces.records.text_fields import EVENT
+from motetune.traces.survey import Survey
+from motetune.traces.table import Hints
+from motetune.traces.vocabulary import (
+    DEVICE_RANK,
+    FIELDS,
+    GATEWAYS,
+    NODE_NAMES,
+    QUANTITIES,
+    RECEIVERS,
+    SENDER_RANK,
+    SOURCE_RANK,
+    STATES,
+    TIME,
+    TRAITS,
+    WEAK_RANK,
+    is_quantity,
+    rank_of,
+    words_of,
+)
+
+ONE_NODE = "none"
+_NOT_THE_SENDER = GATEWAYS | RECEIVERS | {"application", "tenant", "profile", "next", "network"}
+_CLEARLY_FEWER_BITS = 0.5
+_MOST_TRIED = 12
+
+
+def choose_node_column(survey: Survey, hints: Hints, wanted: Flags | None = None) -> int | None:
+    """`wanted` are the rows of the sample that will be used."""
+    if hints.node_column:
+        is_a_name = ONE_NODE in survey.table.names
+        if hints.node_column.lower() == ONE_NODE and not is_a_name:
+            return None
+        return survey.table.find(hints.node_column, "--node-column")
+    ranks = _named(survey, wanted)
+    named = _by_name(survey, ranks)
+    counted = _by_counter(survey, named, [*ranks, *(unnamed := other_labels(survey))])
+    if counted is not None or named is not None:
+        return named if counted is None else counted
+    tests = (look_like_ids, stand_as_source, overlap_in_blocks, keep_own_time)
+    return next((index for test in tests for index in unnamed if test(survey, index)), None)
+
+
+def other_labels(survey: Survey) -> list[int]:
+    """Columns that could name nodes, for all that their names and values say. Words come before numbers."""
+    table, found = survey.table, []
+    for index, labels in survey.labels.items():
+        names, words = filled(labels.names), set(words_of(table.names[index]))
+        says_else = table.words(index) & (TRAITS | QUANTITIES | FIELDS | TIME) or words & _NOT_THE_SENDER
+        if says_else or table.names[index].endswith((EVENT, "__name__")) or ".0." in table.names[index]:
+            continue
+        are_states = (
+            share(names, lambda name: STATES.issuperset(words_of(name)[:1]) or is_quantity(name)) > 0.6
+        )
+        if 1 < len(names) <= survey.rows / 4 and not are_states and labels.is_named.mean() > 0.5:
+            found.append(index)
+    return sorted(found, key=lambda index: share(survey.labels[index].names, str.isdigit) > 0.5)
+
+
+def _named(survey: Survey, wanted: Flags | None) -> dict[int, int]:
+    """With the rank of each name; the best first."""
+    table, ranks, fullness = survey.table, {}, {}
+    for index in table.fields:
+        name, cells = table.names[index], table.columns[index]
+        rank = rank_of(name, NODE_NAMES)
+        if rank is None or index in survey.time or not _NOT_THE_SENDER.isdisjoint(words_of(name)):
+            continue
+        labels = survey.labels.get(index)
+        if rank >= WEAK_RANK and (".0." in name or not labels or len(labels.names) > survey.rows / 4 + 1):
+            continue
+        if (labels or (rank <= DEVICE_RANK and filled(sample_of(cells)))) and not name.endswith("__name__"):
+            ranks[index] = rank
+            fullness[index] = table.sampled(index).present()[slice(None) if wanted is None else wanted].mean()
+
+    def order(index: int) -> tuple[bool, bool, int]:
+        is_sparse = fullness[index] < 0.6 * max(fullness.values())
+        return is_sparse, share(list(set(table.columns[index])), is_quantity) > 0.6, ranks[index]
+
+    is_used = {index: fullness[index] > (0.3 if ranks[index] >= WEAK_RANK else 0.02) for index in ranks}
+    return {index: ranks[index] for index in sorted(ranks, key=order) if is_used[index]}
+
+
+def _by_name(survey: Survey, ranks: dict[int, int]) -> int | None:
+    """One device's topics and sensors are not nodes; but those that it hears from are."""
+    alone = None
+    for index, rank in ranks.items():
+        if len(set(filled(survey.table.columns[index]))) > 1:
+            if alone is None or rank == SOURCE_RANK:
+                return index
+        elif alone is None and (rank <= SENDER_RANK or survey.table.is_in_prose(index)):
+            # A port is a device too.
+            is_a_port = share(survey.table.columns[index], re.compile(r"/dev/|COM\d").match)
+            alone = None if is_a_port else index
+    return alone
+
+
+def _by_counter(survey: Survey, named: int | None, others: list[int]) -> int | None:
+    """The column, if there is one, that makes sense of a counter which jumps about without it."""
+    counters = possible_counters(survey)
+    counters = {index: naming for index, naming in counters.items() if not numbers_rows(survey, index)}
+    given = survey.table.sampled(named).labels().codes if named is not None else None
+    for counter in sorted(counters, key=counters.__getitem__)[:_MOST_TRIED]:
+        numbers, naming = survey.counts[counter], counters[counter]
+        before = counting(numbers, survey.order, given)
+        tried = [index for index in others if index != counter and index in survey.labels][:_MOST_TRIED]
+        after = {
+            index: found
+            for index in tried
+            if (found := counting(numbers, survey.order, survey.labels[index].codes)).fits(naming)
+            and (
+                named is None
+                or naming == SEQUENCE
+                or rank_of(survey.table.names[index], NODE_NAMES) is not None
+            )
+        }
+        best = min(after, key=lambda index: round(after[index].bits, 1), default=None)
+        if best is not None and after[best].bits < before.bits - _CLEARLY_FEWER_BITS:
+            return best
+        if before.fits(naming):
+            in_step = (index for index in after if _count_in_step(survey, counter, survey.labels[index]))
+            return next(in_step, None) if before.repeats > 0.25 else None
+    return None
+
+
+def _count_in_step(survey: Survey, counter: int, labels: Labels) -> bool:
+    """Nodes that began together share numbers, as gateways that hear one packet do; but not moments."""
+    numbers, rows = survey.counts[counter], survey.order
+    if survey.seconds is None or counting(numbers, rows, labels.codes).repeats > 0.1:
+        return False
+    rows = rows[np.isfinite(numbers[rows])]
+    spreads = [
+        np.ptp(survey.seconds[same]) for same in grouped(rows, numbers.astype(np.intp))[:200] if len(same) > 1
+    ]
+    return bool(spreads and np.median(spreads) > 1)
