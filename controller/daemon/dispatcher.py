@@ -1,18 +1,14 @@
 """Joins the transports, the engine and the disk."""
 
 import asyncio
-import time
-from math import inf
-from pathlib import Path
 
 from controller.daemon.activity import Activity
 from controller.daemon.inbox import TURN_SECONDS, Inbox
 from controller.daemon.logs import NoticeLog, log
-from controller.daemon.storage import requests
 from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.recorder import Recorder
 from controller.daemon.storage.state_file import START_AFRESH
-from controller.daemon.storage.state_writer import StateWriter, save_wait
+from controller.daemon.storage.state_writer import StateWriter
 from controller.daemon.storage.store import Learned, Store
 from controller.daemon.transports.protocol import Message, Transport
 from controller.engine import journal
@@ -49,7 +45,7 @@ class Dispatcher:
         self.inbox = Inbox()
         self.transports: dict[str, Transport] = {}
         self.ready = asyncio.Event()
-        self._recorder, self._follows_a_crash = recorder, store.follows_a_crash
+        self._recorder = recorder
         self._unsaved: set[str] = set()
         self._restore(store)
 
@@ -101,39 +97,18 @@ class Dispatcher:
         await self.ready.wait()
         await self.inbox.hand_to(self._take)
 
-    async def keep_house(self) -> None:
-        await self.ready.wait()
-        started = time.monotonic()
-        while True:
-            saved = time.monotonic()
-            since_crash = saved - started if self._follows_a_crash else inf
-            # In short sleeps, as a reload may change the limit.
-            while (left := saved + save_wait(self.settings.limits, since_crash) - time.monotonic()) > 0:  # noqa: ASYNC110
-                await asyncio.sleep(min(left, 5))
-            self._forget_the_silent()
-            await self._save()
-
-    async def take_requests(self, folder: Path) -> None:
-        while True:
-            for request, wish in requests.pending(folder):
-                for node in wish.forget & self.intake.engine.nodes.keys():
-                    self._forget(node, "on request")
-                if await (self._save() if wish.save else asyncio.shield(self.writer.write())):
-                    requests.close(request)
-            await asyncio.sleep(requests.POLL_SECONDS)
-
     async def finish(self) -> bool:
         """Uses what still waits, and saves. False if that failed."""
         while self.inbox and self.ready.is_set():
             self._take(self.inbox.take())
         if self.ready.is_set():
             self._unsaved.update(self.intake.engine.use_what_waits())
-        return await self._save()
+        return await self.save()
 
     def _take(self, message: Message) -> None:
         self.writer.send_when_safe(self.intake.take_message(*message))
 
-    async def _save(self) -> bool:
+    async def save(self) -> bool:
         engine = self.intake.engine
         for count, node in enumerate(list(self._unsaved), 1):
             self._unsaved.discard(node)
@@ -147,16 +122,16 @@ class Dispatcher:
             await asyncio.sleep(TURN_SECONDS if self.inbox else 0)
         return await asyncio.shield(self.writer.write())
 
-    def _forget_the_silent(self) -> None:
+    def forget_the_silent(self) -> None:
         days = self.settings.limits.forget_after_days
         nodes, receivers = self.activity.take_silent(days * _DAY)
         for node in nodes:
-            self._forget(node, f"after {days:g} days of silence")
+            self.forget(node, f"after {days:g} days of silence")
         for receiver in receivers:
             self.intake.engine.forget_receiver(receiver)
             self._note(journal.Forgotten(receiver, is_receiver=True))
 
-    def _forget(self, node: str, why: str) -> None:
+    def forget(self, node: str, why: str) -> None:
         log.info("%s: forgotten %s", printable(node), why)
         self.intake.engine.guarded(node, self.of_forgotten.add_counts)
         self.intake.forget(node)

@@ -63,7 +63,13 @@ def _remove_state(path: Path, nodes: list[str]) -> None:
 
 
 async def _retained(login: Login, site: str, nodes: set[str]) -> set[str]:
-    return {node for node in nodes if await hears(login, str(login.topic(site, node, topics.PARAMS)), bool)}
+    """Up to the first that has none, since each of those takes a wait."""
+    found = set()
+    for node in sorted(nodes):
+        if not await hears(login, str(login.topic(site, node, topics.PARAMS)), bool):
+            break
+        found.add(node)
+    return found
 
 
 async def _clear_retained(login: Login, site: str, nodes: list[str]) -> None:

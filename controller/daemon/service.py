@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.daemon.dispatcher import Dispatcher
+from controller.daemon.housekeeping import keep_house, take_requests
 from controller.daemon.logs import log
 from controller.daemon.storage.recorder import Recorder
 from controller.daemon.storage.requests import requests_folder
@@ -116,8 +117,8 @@ async def running_daemon(
         jobs = [
             _get_ready(dispatcher),
             dispatcher.work(),
-            dispatcher.keep_house(),
-            dispatcher.take_requests(requests_folder(store.path)),
+            keep_house(dispatcher, store.follows_a_crash),
+            take_requests(dispatcher, requests_folder(store.path)),
             dispatcher.writer.run(),
             *([recorder.run()] if recorder else []),
         ]

@@ -12,7 +12,8 @@ from msgspec import Meta, Struct
 from controller.errors import InputError
 from controller.settings.addresses import listen_address
 from controller.settings.broker import MqttSettings
-from controller.settings.node import NodeSettings, NodeTable, Pin, RadioTable, with_implied
+from controller.settings.layers import layered, specificity
+from controller.settings.node import NodeSettings, NodeTable, Pin, RadioTable
 from controller.settings.port import PortSettings
 from controller.settings.toml_file import convert, read_toml
 from firmware_sim.topics import DEFAULT_PREFIX
@@ -21,7 +22,6 @@ DEFAULT_SITE = "lab"
 DEFAULT_LISTEN = "127.0.0.1:9750"
 _INNER_KEYS = {*Pin.__struct_fields__, *RadioTable.__struct_fields__}
 _LEVEL = re.compile(r"[^/+#\0-\x1f\x7f-\x9f]{1,256}")
-_ONE_CHARACTER = re.compile(r"\?|\[!?.[^\]]*\]")
 
 
 class Limits(Struct, frozen=True):
@@ -94,7 +94,7 @@ class SiteSettings:
 
     @functools.cached_property
     def _globs(self) -> list[str]:
-        return sorted((pattern for pattern in self.nodes if set(pattern) & set("*?[")), key=_specificity)
+        return sorted((pattern for pattern in self.nodes if set(pattern) & set("*?[")), key=specificity)
 
     @functools.cached_property
     def _converted(self) -> dict[tuple[str, ...], NodeSettings]:
@@ -156,40 +156,3 @@ def _expanded(state_dir: str) -> Path:
         return Path(state_dir).expanduser()
     except RuntimeError:
         raise InputError(f"state_dir is {state_dir!r}, but that user has no home folder") from None
-
-
-def merged(tables: list[dict[str, Any]]) -> dict[str, Any]:
-    """Later tables win. α and the price of delay, which stands for it, replace each other."""
-    keys: dict[str, Any] = {}
-    for table in tables:
-        for given, replaced in (("alpha", "delay_price_mj"), ("delay_price_mj", "alpha")):
-            if given in table:
-                keys.pop(replaced, None)
-        keys |= table
-    return keys
-
-
-def layered(tables: list[dict[str, Any]], where: str) -> NodeSettings:
-    if any({"alpha", "delay_price_mj"} <= table.keys() for table in tables):
-        raise InputError(
-            f"{where or 'flags'}: give either alpha, or radio_mw and delay_price_mj, which set it"
-        )
-    keys = merged(tables)
-    settings = _converted(keys, where)
-    if settings.delay_price_mj is None:
-        return settings
-    if settings.radio_mw is None:
-        raise InputError(
-            f"{where or 'flags'}: delay_price_mj needs radio_mw, the radio's power while it is on"
-        )
-    return _converted(keys | {"alpha": settings.radio_mw / settings.delay_price_mj}, where)
-
-
-def _converted(keys: dict[str, Any], where: str) -> NodeSettings:
-    table = convert(with_implied(keys), NodeTable, where)
-    return NodeSettings.of(**{key: getattr(table, key) for key in keys})
-
-
-def _specificity(pattern: str) -> tuple[int, int]:
-    """More fixed characters are more specific; then more `?` and `[…]`, each of which fixes a length."""
-    return len(_ONE_CHARACTER.sub("", pattern).replace("*", "")), len(_ONE_CHARACTER.findall(pattern))

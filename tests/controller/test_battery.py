@@ -7,7 +7,7 @@ import pytest
 from benchmarks import radio_cases
 from benchmarks.battery import LIMIT, WORLDS, Bench, settled
 from controller.errors import InputError
-from controller.settings.site import layered
+from controller.settings.layers import layered
 from firmware_sim.wire import Params, Values
 from tests.helpers import codes, new_engine, run
 

@@ -11,15 +11,9 @@ from controller.daemon.storage.store import HISTORY_PER_NODE, Changes, Learned, 
 from controller.engine.intake import Answer
 from controller.engine.node_record import NodeRecord
 from controller.errors import InputError
-from controller.settings.site import Limits
 
 Result = TypeVar("Result")
 _RETRY_SECONDS = 2.0
-
-
-def save_wait(limits: Limits, seconds_since_crash: float) -> float:
-    """A daemon that has crashed may soon do so again, and would never learn if it waited the whole time."""
-    return min(max(seconds_since_crash / 4, limits.save_seconds / 16), limits.save_seconds)
 
 
 class StateWriter:

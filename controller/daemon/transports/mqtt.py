@@ -80,7 +80,7 @@ class MqttTransport:
             try:
                 await until_first_ends(until_disconnected(client), self._join_and_talk(client))
             except asyncio.CancelledError:
-                if self._joined_at is not None:
+                if self._claim.is_staked:
                     await self._take_leave(client)
                 raise
             finally:

@@ -28,8 +28,9 @@ _FIRST_FAILURE_CODE = 0x80
 class HungUpError(aiomqtt.MqttError):
     """Under MQTT 3.1.1, this is the only way in which a broker can object to a packet."""
 
-    def __init__(self) -> None:
+    def __init__(self, after_login: bool = False) -> None:
         super().__init__("the other end closed the connection")
+        self.after_login = after_login
 
 
 class Client(aiomqtt.Client):
@@ -112,4 +113,4 @@ async def until_disconnected(client: aiomqtt.Client) -> None:
     with contextlib.suppress(aiomqtt.MqttError):
         async for _ in client.messages:
             pass
-    raise HungUpError
+    raise HungUpError(after_login=True)

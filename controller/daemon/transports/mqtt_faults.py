@@ -1,5 +1,6 @@
 """What is wrong with a broker, in plain words and with the cure."""
 
+from controller.daemon.transports.mqtt_client import HungUpError
 from controller.settings.broker import Login
 
 _LOGIN = "the broker refused the login. Check username, the password, and any client certificate."
@@ -28,6 +29,11 @@ _CERTIFICATE_CURES = {
 
 def explain(fault: Exception, login: Login) -> str:
     text = str(fault).rstrip(".")
+    if isinstance(fault, HungUpError) and fault.after_login:
+        return (
+            "the broker takes the login, and then hangs up. Some do that for a topic that their ACL forbids; "
+            f"see its log, and allow those under {login.prefix}/."
+        )
     if "CERTIFICATE_VERIFY_FAILED" in text:
         seen = text.replace("self signed", "self-signed").partition("verify failed: ")[2] or text
         cure = next(cure for words, cure in _CERTIFICATE_CURES.items() if words in seen)

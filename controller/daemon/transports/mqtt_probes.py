@@ -36,15 +36,17 @@ async def find_abilities(login: Login, topic: str) -> Abilities:
 
         try:
             await converse(login, publish, will=aiomqtt.Will(topic, b"", *abilities))
-        except HungUpError:
+        except HungUpError as fault:
+            faults.append(fault)
             return False
         return True
 
+    faults: list[HungUpError] = []
     for abilities in (FULL, Abilities(qos=0), Abilities(retain=False), Abilities(0, False)):
         if await takes(abilities):
             # A broker that was only starting must not be taken for a lesser one.
             return FULL if abilities == FULL or await takes(FULL) else abilities
-    raise HungUpError
+    raise faults[-1]
 
 
 async def hears(

@@ -41,12 +41,20 @@ class SiteClaim:
         self._since: float | None = None
         self._messages: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(100)
 
+    @property
+    def is_staked(self) -> bool:
+        return self._since is not None
+
     def hear(self, message: aiomqtt.Message) -> None:
         with contextlib.suppress(asyncio.QueueFull):
             self._messages.put_nowait((message.topic.value, message.payload, message.retain))
 
     async def stake(self, client: aiomqtt.Client) -> None:
         """Raises if another daemon answers. It waits for one only if the state may be `online`."""
+        # A claim that has waited, as while the kernels compile, may be of a daemon that has since stopped.
+        for message in [self._messages.get_nowait() for _ in range(self._messages.qsize())]:
+            if message[0] == self.topics[0]:
+                self._messages.put_nowait(message)
         await self._publish(client)
         said_online = not self.abilities.retain
         with contextlib.suppress(TimeoutError):

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
+from controller.settings.layers import layered, merged
 from controller.settings.node import NodeSettings, radio_of
-from controller.settings.site import layered, merged
 from controller.settings.toml_file import convert, nearest, read_toml
 from emulator.quirks import FIRMWARES
 from emulator.specs import NO_LOSSES, Losses, NodeSpec

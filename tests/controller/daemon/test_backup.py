@@ -12,10 +12,10 @@ from msgspec.structs import replace
 
 from benchmarks.programs import PATIENCE
 from controller.daemon.dispatcher import Dispatcher
+from controller.daemon.housekeeping import save_wait
 from controller.daemon.storage.backup import back_up
 from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.state_file import inspect, log_of
-from controller.daemon.storage.state_writer import save_wait
 from controller.daemon.storage.store import Changes, Store, stored_records
 from controller.errors import InputError
 from controller.settings.site import Limits, settings_from

@@ -5,15 +5,19 @@ import json
 import signal
 import subprocess
 from pathlib import Path
+from unittest.mock import AsyncMock
 
+import aiomqtt
 import pytest
 
-from benchmarks.programs import wait_for
+from benchmarks.programs import PATIENCE, wait_for
 from controller.daemon.broker_trial import try_broker
 from controller.daemon.transports import mqtt_probes, mqtt_watch, site_claim
 from controller.daemon.transports.mqtt import MqttTransport
 from controller.errors import InputError
 from controller.settings.broker import MqttSettings
+from emulator.live_mqtt import mqtt_wire
+from firmware_sim.wire import PollReport
 from tests.controller.daemon.bare_transport import Sink, running
 from tests.controller.daemon.test_broker import check
 from tests.programs import ROOT, need
@@ -161,3 +165,29 @@ def test_a_broker_that_was_only_starting_is_not_taken_for_a_lesser_one(mosquitto
 
     monkeypatch.setattr(mqtt_probes, "converse", flaky)
     assert asyncio.run(mqtt_probes.find_abilities(login(mosquitto.url), "any")) == (1, True)
+
+
+def test_a_broker_that_hangs_up_after_the_login_is_not_taken_for_something_else(start_mosquitto):
+    # Of the daemon's packets, only its subscription is larger.
+    broker, words = start_mosquitto("max_packet_size 100"), "takes the login, and then hangs up"
+    assert words in verdict(broker.url)
+    transport, _ = transport_to(broker.url)
+    with running(transport):
+        wait_for(lambda: words in transport.fault)
+
+
+async def test_the_claim_of_a_daemon_that_has_since_stopped_counts_for_nothing():
+    claim = site_claim.SiteClaim("lab", "motetune")
+    claim.hear(aiomqtt.Message(claim.topics[1], b'{"id":"a","host":"b","seconds":99}', 0, False, 0, None))
+    await claim.stake(AsyncMock())
+    assert claim.is_staked
+
+
+async def test_the_emulator_runs_on_a_lesser_broker(start_mosquitto):
+    broker = start_mosquitto("max_qos 0\nretain_available false")
+    transport, sink = transport_to(broker.url)
+    with running(transport):
+        await asyncio.to_thread(wait_for, lambda: transport.connected)
+        async with asyncio.timeout(PATIENCE), mqtt_wire("127.0.0.1", broker.port, "lab", print) as wire:
+            await wire.send("gw", PollReport(1, 0, []))
+            assert (await asyncio.to_thread(wait_for, lambda: sink.messages))[0].topic.name == "gw"

@@ -153,6 +153,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.slow
 def test_no_mistake_in_a_reload_ends_the_daemon(mosquitto, start_daemon, tmp_path):
     daemon = start_daemon(mosquitto.settings)
     for text, words in MISTAKES.items():
