@@ -31,7 +31,9 @@ def test_forget_removes_the_state_and_the_retained_message(mosquitto, start_daem
         daemon.stop()
     mistyped = motetune("forget", "kept", "goen", "--config", daemon.config)
     assert (mistyped.returncode, "The nearest is gone" in mistyped.stderr) == (2, True)
-    assert "its own values were 0 s and 64" in motetune("forget", "gone", "--config", daemon.config).stdout
+    assert (
+        "its own values were W = 0 s, θ = 64" in motetune("forget", "gone", "--config", daemon.config).stdout
+    )
     if running:
         assert not daemon.node("gone")
         daemon.kill()
