@@ -75,7 +75,8 @@ def start_process():
 def test_every_query_of_the_dashboard_and_the_alerts_finds_data(
     mosquitto, start_daemon, start_process, tmp_path
 ):
-    daemon, port = start_daemon('site = "demo"\n' + mosquitto.settings), free_port()
+    battery = "[defaults]\nbattery_mah = 2400\nradio_ma = 20\nsleep_ua = 5"
+    daemon, port = start_daemon(f'site = "demo"\n{mosquitto.settings}{battery}'), free_port()
     config = (DEPLOY / "prometheus" / "prometheus.yml").read_text().replace("daemon:9750", daemon.url[7:])
     config = config.replace("scrape_interval: 5s", "scrape_interval: 1s").replace("alerts.yml", "")
     (tmp_path / "prometheus.yml").write_text(config)
