@@ -3,12 +3,11 @@
 import asyncio
 import contextlib
 import dataclasses
-import gc
-import threading
 from collections.abc import AsyncIterator, Coroutine
 from pathlib import Path
 from typing import Any
 
+from controller.daemon.compiler import compile_kernels
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.housekeeping import keep_house, take_requests
 from controller.daemon.logs import log
@@ -24,14 +23,11 @@ from controller.daemon.transports.serial_port import SerialTransport
 from controller.daemon.web.http import serve_http
 from controller.daemon.web.views import Views
 from controller.engine.intake import MQTT
-from controller.engine.warm_up import warm_up
 from controller.errors import InputError
 from controller.settings.addresses import Address, broker_address, listen_address
 from controller.settings.broker import Login, MqttSettings
 from controller.settings.site import SiteSettings
 
-# Loading from the cache takes less than this; compiling takes more.
-_QUICK_START_SECONDS = 3.0
 _NEED_A_RESTART = {"site": "named_site", "state_dir": "state_dir", "http": "http"}
 
 
@@ -146,14 +142,5 @@ async def _embed(parts: contextlib.AsyncExitStack, settings: SiteSettings) -> Ad
 
 
 async def _get_ready(dispatcher: Dispatcher) -> None:
-    # Not the loop's executor, which would hold up a stop until the compiler is done.
-    compiler = threading.Thread(target=warm_up, name="compiler", daemon=True)
-    compiler.start()
-    notice = "compiling the estimators; this takes about 20 seconds, the first time only"
-    reminder = asyncio.get_running_loop().call_later(_QUICK_START_SECONDS, log.warning, notice)
-    while compiler.is_alive():  # noqa: ASYNC110
-        await asyncio.sleep(0.02)
-    reminder.cancel()
-    # The compiler leaves a great many objects, which each full collection would stop to look at.
-    gc.freeze()
+    await compile_kernels()
     dispatcher.ready.set()

@@ -29,7 +29,8 @@ def learned_by(tracker: Tracker) -> Memory:
         "costs": surface
         and {
             "grid": list(map(plain, surface.grid)),
-            "lists_messages": surface.lists_messages,
+            "whole_grid": list(map(plain, surface.whole_grid)),
+            "lists_messages": estimator.sees_leaving,
             "surface": remember(surface),
             "agreement": remember(estimator.agreement),
         },
@@ -53,10 +54,9 @@ def teach(tracker: Tracker, memory: Memory) -> None:
         return
     recall(tracker.steering.step_back, memory.get("step_back", {}))
     if costs := memory["costs"]:
-        recall(
-            estimator.start_surface(Grid(*map(revived, costs["grid"])), costs["lists_messages"]),
-            costs["surface"],
-        )
+        surface = estimator.start_surface(Grid(*map(revived, costs["grid"])), costs["lists_messages"])
+        surface.whole_grid = Grid(*map(revived, costs.get("whole_grid", costs["grid"])))
+        recall(surface, costs["surface"])
         recall(estimator.agreement, costs["agreement"])
         recall(tracker.steering.policy, memory["policy"].get(type(tracker.steering.policy).__name__, {}))
 

@@ -9,6 +9,7 @@ from controller.estimation.ledger.findings import Fault
 from controller.estimation.slopes.sample import Sample
 from controller.policies.auto import AutoPolicy
 from controller.policies.bounds import Bounds, bounds_of, way_back
+from controller.policies.focus import Focus
 from controller.policies.gradient import GradientPolicy
 from controller.policies.protocol import Advice, Policy
 from controller.policies.radio_trial import RadioTrial, trial_values
@@ -43,6 +44,7 @@ class Steering:
         self.changes = 0
         self.trial: TimerTrial | None = None
         self._estimator, self._settings, self._announce = estimator, estimator.settings, announce
+        self._focus = Focus(estimator)
         self._unit_tried = self._has_left = False
         self._radio_trial: RadioTrial | None = None
         self._next_radio_trial, self._tried_w = 0, 0.0
@@ -86,6 +88,11 @@ class Steering:
             self._keep_in_bounds()
 
     def act_on(self, sample: Sample) -> None:
+        self._decide(sample)
+        if not self.is_trying:
+            self._focus.review(self.wanted, sample.held.values, lambda: self.bounds)
+
+    def _decide(self, sample: Sample) -> None:
         if self._settings.policy == "off" or self._estimator.radio.is_awaited:
             return
         if self.versions.is_ours and (fault := self.step_back.judge(sample, self.versions.is_as_sent)):
@@ -139,13 +146,12 @@ class Steering:
             self._set(Advice(values, advice.reason))
 
     def _radio_trial_values(self, bounds: Bounds) -> Values | None:
-        if not self.versions.acknowledged or self._settings.only_observes:
-            return None
-        if not (tried := trial_values(self._estimator, self.wanted, bounds)):
-            return None
         is_due = self._estimator.ledger.arrivals >= self._next_radio_trial
-        is_due |= self._estimator.radio.may_hide_a_tail and tried.w > _LONGER_TRIAL * self._tried_w
-        return tried if is_due else None
+        may_go_on = is_due or self._estimator.radio.may_hide_a_tail
+        if not (may_go_on and self.versions.acknowledged) or self._settings.only_observes:
+            return None
+        tried = trial_values(self._estimator, self.wanted, bounds)
+        return tried if tried and (is_due or tried.w > _LONGER_TRIAL * self._tried_w) else None
 
     def _try_unit(self, bounds: Bounds) -> None:
         self._unit_tried = True

@@ -3,18 +3,38 @@
 import numpy as np
 
 from controller.engine.engine import Engine
+from controller.estimation.ledger.stretch import Arrivals
+from controller.estimation.polls.schedule import Schedule
+from controller.estimation.shadows.bank import Bank
 from controller.estimation.shadows.history import History
+from controller.estimation.shadows.prices import Prices
+from controller.estimation.shadows.world import World
+from controller.estimation.slopes.probes import Probes
 from controller.settings.node import NodeSettings
 from firmware_sim.wire import ARRIVAL, CALL, POLL, RADIO, TX, Event, Params, Report
 
 
 def warm_up() -> None:
     events = []
-    for second in range(40):
-        events += [Event(second + 0.25, ARRIVAL), Event(second + 0.25, CALL)]
+    for second in range(60):
+        arrived = second + second * 0.618 % 0.9
+        events += [Event(arrived, ARRIVAL), Event(arrived, CALL)]
         events += [Event(second + 1.0, POLL), Event(second + 1.0, TX, ok=True)]
-        events.append(Event(second + 1.0, RADIO, on=0.75 * second))
-    for settings in (NodeSettings.of(per_poll=4), NodeSettings.of(ttl=60.0)):
-        engine = Engine({"node": settings}.__getitem__)
-        engine.take_report("node", Report(1, 0, Params(0, 0.0, 64, 0), events))
+        events.append(Event(second + 1.0, RADIO, on=0.25 * second))
+    engine = Engine(lambda _: NodeSettings.of(per_poll=4))
+    engine.take_report("node", Report(1, 0, Params(0, 0.0, 64, 0), events))
     History(1).shift(np.zeros(1))
+
+
+def warm_up_shadows() -> None:
+    """The second half of `warm_up`, which another process can put in the cache meanwhile."""
+    times, ends = np.array([0.5]), np.array([0.0, np.inf])
+    polls = Schedule(ends, np.ones(1), np.empty(0), np.empty(0), 0.0, 1.0)
+    world = World(times, times + np.inf, np.zeros(1, bool), polls, np.ones((2, 2)), 0, 0, 0.0, np.inf)
+    arrivals = Arrivals(times, times, np.ones(1), np.zeros(1))
+    Probes(NodeSettings(), 0).run(world, arrivals, Prices(1.0, 1.0), 1.0, 1.0)
+    Bank(1, 0).run(*arrivals[1:], world)
+
+
+if __name__ == "__main__":
+    warm_up_shadows()

@@ -11,6 +11,7 @@ from controller.estimation.ledger.ledger import Ledger
 from controller.estimation.ledger.stretch import Books, Stretch
 from controller.estimation.link_fit import LinkFit
 from controller.estimation.model_agreement import Agreement
+from controller.estimation.pace import Pace
 from controller.estimation.polls.phase import PhaseGuard
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.estimation.polls.source import PollSource
@@ -67,7 +68,7 @@ class Estimator:
         self.savings = Savings()
         self.phantoms_cut = 0
         self.stretches = 0
-        self._probes = Probes(settings, self._listed(leaving=False))
+        self._probes, self._pace = Probes(settings, self._listed(bool(settings.ttl))), Pace()
         self._phase, self._timer, self._grid_fit, self._youth = (
             PhaseGuard(),
             ArrivalTimer(),
@@ -87,6 +88,11 @@ class Estimator:
     @property
     def awaited_receiver(self) -> str | None:
         return self._waiting[0].receiver if self._waiting else None
+
+    @property
+    def sees_leaving(self) -> bool:
+        """Whether messages have been seen to go unsent, or must."""
+        return self._probes.capacity > 0
 
     @property
     def books(self) -> Books:
@@ -144,10 +150,10 @@ class Estimator:
 
     def start_surface(self, grid: Grid, leaving: bool) -> Surface:
         """`leaving` says that messages have been seen to move or expire."""
-        listed = self._listed(leaving)
-        if listed != self._probes.capacity:
-            self._probes = Probes(self.settings, listed)
-        self.surface = Surface(self._modelled(), grid, listed)
+        settings = self.settings
+        if (listed := self._listed(leaving or bool(settings.ttl))) != self._probes.capacity:
+            self._probes = Probes(settings, listed)
+        self.surface = Surface(self._modelled(), grid, listed or self._listed(bool(settings.max_delay)))
         return self.surface
 
     def _should_wait(self, stretch: Stretch, receiver: ReceiverLog) -> bool:
@@ -179,8 +185,13 @@ class Estimator:
         self._youth.keep(world, stretch.marks, stretch.age)
         in_seconds = self.settings.w_max / 4 if self.settings.saves_battery else surface.cost_of(own)
         self.ledger.conduct.scale_slack(in_seconds)
+        steady_pace = held.values == previous.values and surface.since_whole > sample.messages
         if surface.forget_before_change(surface.grid.nearest(*held.values)):
             self.recent.forget()
+            surface.keep(surface.whole_grid)
+            surface.since_whole, steady_pace = 0.0, False
+        self._pace.add(sample.real_cost, sample.messages, steady_pace)
+        self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age))
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
         self.stretches += 1
@@ -250,21 +261,19 @@ class Estimator:
         elif (
             old
             and self._may_keep_grid
-            and leaving <= old.lists_messages
-            and not self._grid_fit.is_outgrown(old.grid, scales, old.settings, bool(self._youth))
+            and leaving <= self.sees_leaving
+            and not self._grid_fit.is_outgrown(old.whole_grid, scales, old.settings, bool(self._youth))
         ):
             return old
         grid, self._may_keep_grid = (
             make_grid(self._modelled(), scales, held, self.own, self._counting_theta),
             True,
         )
-        surface = self.start_surface(grid, leaving or bool(old and old.lists_messages))
+        surface = self.start_surface(grid, leaving or self.sees_leaving)
         surface.reprice(prices, slight_will_do=False)
         self._youth.relive(surface, self.polls, self._by_present_rules)
         return surface
 
-    def _listed(self, leaving: bool) -> int:
+    def _listed(self, is_needed: bool) -> int:
         """How many of its messages a shadow must list; 0 if counting them will do."""
-        settings = self.settings
-        needed = leaving or settings.ttl or settings.max_delay
-        return min(max(settings.theta_max, self.own.theta) + 1, MAX_TRACKED_THETA) if needed else 0
+        return min(max(self.settings.theta_max, self.own.theta) + 1, MAX_TRACKED_THETA) if is_needed else 0

@@ -70,9 +70,10 @@ class AutoPolicy:
         return advice
 
     def _stand_at(self, grid: Grid, wanted: Values) -> None:
+        if wanted != self._values:
+            self._refiner = Refiner()
         if grid is not self._grid or wanted != self._values:
             self._grid, self._values, self._shadow = grid, wanted, grid.nearest(*wanted)
-            self._refiner = Refiner()
 
     def _restage(self, surface: Surface, wanted: Values, bounds: Bounds) -> Advice | None:
         """The plain shadows find θ, and those that call by count follow them there."""

@@ -17,7 +17,7 @@ WIDTH = FIRST_COUNT + RESTS
 # A counter may run ahead of the clock by this factor and these seconds: it is noisy, and may be coarse.
 _AHEAD, _COARSEST = 1.5, 1.0
 # Where a visit can pass with no tick, observations grow longer, so that rounding matters less.
-_COARSE_POWER = 1.6
+_COARSE_FACTOR = 4
 
 FIELDS = [
     ("open_observation", "f8", (WIDTH,)),
@@ -52,7 +52,7 @@ def note_reading(state: Record, on: float, calling: float, rest: float) -> bool:
     state.counter_last = on
     state.is_coarse |= is_sound and state.visited_since_reading and not has_ticked
     state.visited_since_reading = False
-    wanted = state.visits_wanted ** (_COARSE_POWER if state.is_coarse else 1.0)
+    wanted = state.visits_wanted * (min(state.visits_wanted, _COARSE_FACTOR) if state.is_coarse else 1)
     # A coarse counter is nearest to the truth just as it ticks.
     if is_sound and not (has_ticked and state.visits_observed >= wanted):
         return False

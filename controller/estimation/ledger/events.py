@@ -2,6 +2,7 @@
 
 import struct
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,38 @@ from firmware_sim.compiled.arrays import Floats
 FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))
 # A reading of the radio-on counter is this less its seconds.
 RADIO = -16.0
+_NUMBERS = float, int
+_OUTCOMES = {True: DELIVERED, False: FAILED, None: None}
 _DROPS: dict[str | None, float] = {wire.FULL: FULL, wire.EXPIRED: EXPIRED, wire.MOVED: MOVED}
 
 
 def event_rows(events: list[wire.Event]) -> Floats:
     """Rows of (time, code), checked whole before any is used. Every event passes here."""
+    cells: list[Any] = [None] * (2 * len(events))
+    cells[::2] = times = [event.t for event in events]
+    # Comprehensions take a third of a loop's time. Whatever is unusual gives None, which cannot be packed.
+    cells[1::2] = [
+        ARRIVAL if (kind := event.e) == "arrival"
+        else _OUTCOMES[event.ok] if kind == "tx"
+        else CALL if kind == "call"
+        else (UNNUMBERED if event.n is None else event.n) if kind == "poll"
+        else RADIO - on if kind == "radio" and type(on := event.on) in _NUMBERS and 0 <= on <= wire.MAX_TIME
+        else _DROPS.get(event.why) if kind == "drop"
+        else None
+        for event in events
+    ]  # fmt: skip
+    try:
+        return _as_rows(cells) if times == sorted(times) else _unusual_rows(events)
+    except struct.error:
+        return _unusual_rows(events)
+
+
+def _as_rows(cells: list[Any]) -> Floats:
+    """struct takes a list several times sooner than numpy does."""
+    return np.ndarray((len(cells) // 2, 2), np.float64, struct.pack(f"{len(cells)}d", *cells))
+
+
+def _unusual_rows(events: list[wire.Event]) -> Floats:
     cells: list[float] = []
     latest, arrival, tx = -inf, wire.ARRIVAL, wire.TX
     last_reading, is_sorted = -inf, True
@@ -38,7 +66,7 @@ def event_rows(events: list[wire.Event]) -> Floats:
             code = _DROPS[event.why]
         else:
             # A reading is never a reason to refuse a report, even if it is out of place.
-            if name == wire.RADIO and type(event.on) in (float, int) and 0 <= event.on <= wire.MAX_TIME:
+            if name == wire.RADIO and type(event.on) in _NUMBERS and 0 <= event.on <= wire.MAX_TIME:
                 cells += time, RADIO - event.on
                 is_sorted &= latest <= time >= last_reading
                 last_reading = time
@@ -50,8 +78,7 @@ def event_rows(events: list[wire.Event]) -> Floats:
         latest = time
         cells.append(time)
         cells.append(code)
-    # struct takes a list several times sooner than numpy does.
-    rows: Floats = np.ndarray((len(cells) // 2, 2), np.float64, struct.pack(f"{len(cells)}d", *cells))
+    rows = _as_rows(cells)
     if not is_sorted:
         in_order = rows[rows[:, 0].argsort(kind="stable")]
         rows = np.ndarray(rows.shape, np.float64, in_order.tobytes())

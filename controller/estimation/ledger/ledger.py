@@ -11,6 +11,7 @@ from controller.estimation.ledger.findings import Conduct
 from controller.estimation.ledger.learned_rules import LEARNABLE, LearnedRules
 from controller.estimation.ledger.state import LINK_CELLS, STATE, SUM_COUNT, end_stretch, lose_track
 from controller.estimation.ledger.stretch import Books, Stretch, read_tape
+from controller.estimation.pace import USUAL_STRETCH
 from controller.estimation.persistence import Memory, plain, revived
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
@@ -18,7 +19,6 @@ from firmware_sim.wire import DROP_REASONS, Params, Values
 
 # Stretches start short, for an early first estimate, and grow to spread the work of each.
 _SHORTEST_STRETCH = 6
-_LONGEST_STRETCH = 100
 _GROWTH = 0.125
 # Enough to recognise a period before the first shadow runs.
 _FIRST_POLLS = 6
@@ -44,8 +44,8 @@ class Ledger:
         self._held: Params | None = None
         self._grown_from = 0
         self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
-        window = settings.gradient_window if settings.policy == "gradient" else _LONGEST_STRETCH
-        self._longest = min(_LONGEST_STRETCH, window)
+        self._window = settings.gradient_window if settings.policy == "gradient" else inf
+        self._longest = min(USUAL_STRETCH, self._window)
         state["latest"], state["visits_wanted"] = -inf, 1
         state["wanted_arrivals"], state["wanted_polls"] = _SHORTEST_STRETCH, _FIRST_POLLS
         state["on_trial"] = state["last_ok"] = True
@@ -95,6 +95,11 @@ class Ledger:
         """As at the start, for shadows that must learn again."""
         self._grown_from = self.arrivals
         self._lengthen_stretches()
+
+    def allow_stretches_of(self, messages: int) -> None:
+        if (longest := min(messages, self._window)) != self._longest:
+            self._longest = longest
+            self._lengthen_stretches()
 
     def lose_track(self) -> None:
         lose_track(self._states)

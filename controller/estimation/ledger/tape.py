@@ -14,12 +14,12 @@ from firmware_sim.compiled.jit import step
 # The `value` of a CALL_START is how long the node had rested since its last visit.
 ARRIVAL, CAUGHT, OVERHEARD, SPLICE, CALL_START, CALL_END = range(6)
 ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("batch", "u2"), ("kind", "u1")])
-CAPACITY = 384
+CAPACITY = 768
 # Most nodes never need half of the capacity, so a tape grows by this much at a time.
-GROWTH = 32
+GROWTH = 64
 # One event can add two entries, and ending a stretch two more.
 _RESERVE = 4
-_ROOM_FOR_A_BATCH = CAPACITY // 4
+_ROOM_FOR_A_BATCH = 96
 
 FIELDS = [
     ("rolling", "?"),

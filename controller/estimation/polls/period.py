@@ -60,7 +60,7 @@ def _judge_at(
     for gap in gaps:
         whole = max(np.rint(gap / period), 1.0)
         spread = jitter * np.sqrt(1 + used * (whole / periods) ** 2)
-        if spread > 0.25:
+        if spread > 0.25 or evidence < -_EVIDENCE:
             break
         error = (gap / period - whole) / spread
         density = np.exp(-0.5 * error**2) / (spread * np.sqrt(2 * np.pi))

@@ -71,7 +71,7 @@ class _Fitter:
         self._present = sizes == observations.size
         self._told_tail = told.tail if told else 0.0
         self._told = told
-        self._prior = np.array([*told[:4], told.idle] if told else np.zeros(TERMS))
+        self._prior = np.array([*told[:4], told.idle] if told else [0] * TERMS, float)
         self._penalties = _FREE @ np.where(self._prior > 0, -1.0, _PENALTIES)
         self._penalties += (CHOICES >= squares.HELD) * (-2.0 if self._prior[CALLING] == 1 else _HELD_PENALTY)
         attempts, active = (self._rows[:, column].sum() for column in (counter.ATTEMPTS, counter.ACTIVE))
@@ -84,9 +84,7 @@ class _Fitter:
         rests = self._rows[:, counter.FIRST_REST : counter.FIRST_COUNT]
         longest = min(self._on.max(), rests.max())
         shortest = rests[self._rows[:, counter.FIRST_COUNT : counter.WIDTH] > 0].min(initial=longest)
-        tails = [
-            tail for tail in (longest * _COARSE).tolist() if tail > shortest and self._is_seen_to_end(tail)
-        ]
+        tails = self._seen_to_end(longest * _COARSE[longest * _COARSE > shortest]).tolist()
         if tails:
             rough = self._best_of(tails, scale, self._freshness)
             scale = np.maximum(scale, self._predicted(rough))
@@ -98,34 +96,30 @@ class _Fitter:
         trial = self._best_of(tails, scale, weights, _TAIL_PENALTY)
         return self._conclude(trial, weights) if np.isfinite(trial.scores.min()) else None
 
-    def _is_seen_to_end(self, tail: float) -> bool:
+    def _seen_to_end(self, tails: Floats) -> Floats:
         """A tail that outlasts nearly every rest is no different from idle listening."""
-        rests, counts = np.hsplit(self._rows[:, counter.FIRST_REST : counter.WIDTH], 2)
-        off, elapsed = (counts * (rests - tail).clip(0)).sum(axis=1), self._rows[:, counter.ELAPSED]
-        return any(off[group].sum() > _LEAST_OFF * elapsed[group].sum() for group in self._groups)
-
-    def _best_of(self, tails: list[float], scale: Floats, weights: Floats, penalty: float = 0.0) -> _Trial:
-        trials = [self._try(tail, weights / scale**2, float(weights.sum())) for tail in tails]
-        # Between two rests, tail and visit trade freely. The longer tail leaves less to the visit.
-        return min(
-            trials,
-            key=lambda each: (
-                each.scores.min() + penalty * (each.tail != self._told_tail) - 0.1 * np.log1p(each.tail)
-            ),
+        rows, groups = self._rows, np.array(self._groups, float).T
+        rests, counts = (
+            rows[:, counter.FIRST_REST : counter.FIRST_COUNT],
+            rows[:, counter.FIRST_COUNT : counter.WIDTH],
         )
+        off = (counts * np.maximum(rests - tails[:, None, None], 0.0)).sum(axis=2)
+        return tails.compress((off @ groups > _LEAST_OFF * rows[:, counter.ELAPSED] @ groups).any(axis=1))
 
-    def _try(self, tail: float, weights: Floats, count: float) -> _Trial:
-        uses, terms, sums = np.empty((len(weights), TERMS + 1)), np.empty(_FREE.shape), np.empty(len(CHOICES))
-        squares.describe(self._rows, tail, uses)
-        normal = (uses.T * weights) @ uses
-        prior, pull = self._prior, _NO_PULL
-        if self._told:
-            prior, pull = np.fmin(prior, np.sqrt(normal[TERMS, TERMS] / normal.diagonal()[:TERMS])), _PULL
-        squares.solve_all(normal, prior, pull, np.empty(normal.shape), terms, sums)
-        penalties = self._penalties + _LONG_ATTEMPT_PENALTY * (terms[:, ATTEMPT] > self._long_attempt)
+    def _best_of(self, listed: list[float], scale: Floats, weights: Floats, penalty: float = 0.0) -> _Trial:
+        tails, count, width = np.array(listed, float), float(weights.sum()), TERMS + 1
+        shapes = (len(weights), width), (width, width), _FREE.shape, CHOICES.shape
+        uses, normals, terms, sums = found = [np.empty((len(tails), *shape)) for shape in shapes]
+        pull, work = _PULL if self._told else _NO_PULL, np.empty((width + 1, width))
+        squares.try_tails(
+            self._rows, tails, weights / scale**2, self._prior, pull, uses, normals, terms, sums, work
+        )
+        penalties = self._penalties + _LONG_ATTEMPT_PENALTY * (terms[:, :, ATTEMPT] > self._long_attempt)
         sums += count * _LEAST_NOISE**2
         scores = count * np.log(sums) + penalties * count / max(count - 3, 1.0)
-        return _Trial(tail, uses, normal, terms, sums, scores)
+        # Between two rests, tail and visit trade freely. The longer tail leaves less to the visit.
+        best = (scores.min(axis=1) + penalty * (tails != self._told_tail) - 0.1 * np.log1p(tails)).argmin()
+        return _Trial(tails.item(best), *(each[best] for each in (*found, scores)))
 
     def _predicted(self, trial: _Trial) -> Floats:
         lingering = self._on - trial.uses[:, TERMS]

@@ -18,7 +18,37 @@ _MOST_SHARE = 1.1
 
 
 @hot_kernel
-def describe(rows: Floats, tail: float, uses: Floats) -> None:
+def try_tails(
+    rows: Floats,
+    tails: Floats,
+    weights: Floats,
+    told: Floats,
+    pull: float,
+    uses: Floats,
+    normals: Floats,
+    terms: Floats,
+    squares: Floats,
+    work: Floats,
+) -> None:
+    """Fill in the last five, for each tail. `work` is room for a matrix of the uses, and a row more."""
+    for index in range(len(tails)):
+        use, normal, prior = uses[index], normals[index], work[-1]
+        _describe(rows, tails[index], use)
+        for one in range(TERMS + 1):
+            for other in range(one + 1):
+                total = 0.0
+                for row in range(len(rows)):
+                    total += weights[row] * use[row, one] * use[row, other]
+                normal[one, other] = normal[other, one] = total
+        for term in range(TERMS):
+            # No term can be more than would explain everything.
+            most = np.sqrt(normal[TERMS, TERMS] / normal[term, term])
+            prior[term] = most if most < told[term] else told[term]
+        _solve_all(normal, prior, pull, work, terms[index], squares[index])
+
+
+@step
+def _describe(rows: Floats, tail: float, uses: Floats) -> None:
     """For each observation: what each term is multiplied by, and then the seconds that they must explain."""
     for row in range(len(rows)):
         cells, use = rows[row], uses[row]
@@ -33,8 +63,8 @@ def describe(rows: Floats, tail: float, uses: Floats) -> None:
         use[TERMS] = cells[counter.ON] - lingering
 
 
-@hot_kernel
-def solve_all(
+@step
+def _solve_all(
     normal: Floats, prior: Floats, pull: float, work: Floats, terms: Floats, squares: Floats
 ) -> None:
     """`normal` holds the weighted products of the uses. A choice that is not possible gets infinite squares.

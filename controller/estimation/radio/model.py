@@ -77,5 +77,6 @@ class RadioModel:
             if fit := fit_radio(observations, self._told):
                 self.terms, self.covariance, self.hidden_visit, self.excess = fit
                 self._fitted = list(self.terms)
+        observations.keeps_rests = bool(self.terms.tail) or self.may_hide_a_tail
         self.is_awaited = bool(readings) and self.source == ASSUMED
         self.is_unusable = self.is_awaited and readings > _FRUITLESS_READINGS * (1 + observations.count)

@@ -17,6 +17,8 @@ _NO_WAIT = -999
 # The first at a size span a visit each, for a quick fit. Later ones span up to this many, for less noise.
 _SHORT_ONES = 12
 _MOST_VISITS = 8
+# Once all the rows could be of one size, longer ones save work. They blur the rests, which a tail needs.
+_SETTLED_VISITS = 32
 _MEMORY = 300
 _LEAST_WEIGHT = 0.05
 
@@ -30,7 +32,7 @@ class Observations:
 
     def __init__(self) -> None:
         self.rows = np.zeros((0, counter.WIDTH + 2), np.float32)
-        self.count = 0
+        self.count, self.keeps_rests = 0, False
         self.size, self.in_a_row = _NO_WAIT, 0
         """The latest size, and how many have come at it."""
 
@@ -39,12 +41,14 @@ class Observations:
         size = size_of(w)
         self.size, self.in_a_row, self.count = size, self.in_a_row * (size == self.size) + 1, self.count + 1
         if len(self.rows) < _ROWS:
-            self.rows = np.resize(self.rows, (len(self.rows) + 1, self.rows.shape[1]))
+            self.rows = np.concatenate((self.rows, np.zeros((1, NUMBER + 1), np.float32)))
         else:
             gone = self._most_expendable()
             self.rows[gone:-1] = self.rows[gone + 1 :]
         self.rows[-1, :SIZE], self.rows[-1, SIZE:] = observation, (size, self.count)
-        return min(2 ** (self.in_a_row // _SHORT_ONES), _MOST_VISITS) if self.in_a_row < 99 else _MOST_VISITS
+        if self.in_a_row > _ROWS:
+            return _MOST_VISITS if self.keeps_rests else _SETTLED_VISITS
+        return int(min(2 ** (self.in_a_row // _SHORT_ONES), _MOST_VISITS))
 
     @property
     def mean_rest(self) -> float:

@@ -87,6 +87,21 @@ class Grid(NamedTuple):
             row = _nearest(self.theta[: self.plain], theta)
         return row * len(self.w) + _nearest(self.w, w)
 
+    def part(self, rows: list[int], columns: list[int]) -> "Grid":
+        counting = [row - self.plain for row in rows if row >= self.plain]
+        movable = sum(index < self.movable for index in counting)
+        return self._replace(
+            w=self.w[columns], theta=self.theta[rows], counts=self.counts[counting], movable=movable
+        )
+
+    def places_in(self, other: "Grid") -> tuple[list[int], list[int]]:
+        """The other's nearest row for each of ours, and likewise the columns."""
+        rows = zip(self.theta.tolist(), self.batch.tolist(), strict=True)
+        return (
+            [other.nearest(0.0, theta, batch) // len(other.w) for theta, batch in rows],
+            [_nearest(other.w, w) for w in self.w.tolist()],
+        )
+
 
 class Scales(NamedTuple):
     """The times that W is measured against."""

@@ -8,7 +8,7 @@ import numpy as np
 from controller.estimation.persistence import Memory, revived
 from controller.estimation.shadows import change, cost_rows
 from controller.estimation.shadows.cost_rows import Gaps
-from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.arrays import Floats, Indices
 from firmware_sim.compiled.jit import hot_kernel, step
 
 MEMORY_MESSAGES = 20_000
@@ -46,6 +46,9 @@ class History:
     def shift(self, costs: Floats) -> None:
         """Add so much a message to each shadow's past."""
         _shift(self._gaps, self._lowest, self._messages, self.rows, costs, np.empty(len(costs)))
+
+    def resample(self, sources: Indices) -> None:
+        self._gaps = np.ascontiguousarray(self._gaps[:, sources])
 
     def compare(self, shadow: int) -> tuple[float, Floats, Floats]:
         """Per message: the cost of `shadow`, what each shadow gains on it, and that gain's variance."""

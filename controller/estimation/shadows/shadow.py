@@ -37,14 +37,16 @@ def offer(shadow: Record, slots: Floats, world: World, message: int) -> None:
 
 
 @step
-def run_stretch(shadow: Record, slots: Floats, world: World) -> None:
-    message, count = 0, len(world.arrivals)
+def run_stretch(shadow: Record, slots: Floats, world: World) -> int:
+    """Gives the most places that it would have liked to have."""
+    message, count, longest = 0, len(world.arrivals), 0
     while True:
         advance(shadow, slots, world, world.arrivals[message] if message < count else world.polls.end)
         if message == count:
-            return
+            return longest
         # Most messages only join the queue.
         while True:
+            longest = max(longest, shadow.queued + 1)
             offer(shadow, slots, world, message)
             message += 1
             due = min(max(shadow.call_at, shadow.poll), shadow.attempt_end, shadow.next_leave)
@@ -93,6 +95,27 @@ def _poll_for(shadow: Record, world: World) -> float:
         cause = shadow.call_at if steps.has_a_batch(shadow) else shadow.call_at - shadow.w
         return link_up(world.polls, shadow.call_at, np.rint(1e3 * cause))
     return next_poll(world.polls, shadow.call_at)
+
+
+@step
+def stow(shadow: Record, slots: Floats, stowed: Floats, at: int) -> int:
+    """Between stretches only the messages that wait take room. Gives the next free row."""
+    count = shadow.queued if shadow.capacity else 0
+    for place in range(count):
+        for column in range(3):
+            stowed[at + place, column] = slots[steps.slot(shadow, place), column]
+    return int(at + count)
+
+
+@step
+def fetch(shadow: Record, slots: Floats, stowed: Floats, at: int) -> int:
+    count = shadow.queued if shadow.capacity else 0
+    shadow.head, shadow.next_leave = 0, np.inf
+    for place in range(count):
+        for column in range(3):
+            slots[shadow.base + place, column] = stowed[at + place, column]
+        shadow.next_leave = min(shadow.next_leave, stowed[at + place, steps.LEAVES_AT])
+    return int(at + count)
 
 
 @step

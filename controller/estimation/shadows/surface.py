@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from controller.estimation.persistence import Memory
 from controller.estimation.polls.fit import PollFit
-from controller.estimation.shadows import backlog, bank
+from controller.estimation.shadows import backlog
+from controller.estimation.shadows import tally as rows
+from controller.estimation.shadows.bank import Bank
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.history import MEMORY_MESSAGES, History
 from controller.estimation.shadows.poll_luck import seconds_spared
 from controller.estimation.shadows.prices import Prices, cost, radio_time
-from controller.estimation.shadows.scalar_bank import ScalarBank
-from controller.estimation.shadows.vector_bank import VectorBank
 from controller.estimation.shadows.world import World
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
@@ -50,12 +50,25 @@ class Comparison(NamedTuple):
 
 
 class Surface:
-    REMEMBERED = ("history", "messages", "_totals", "_uses", "_seconds", "_prices", "knows_uses")
+    REMEMBERED = (
+        "history",
+        "messages",
+        "_totals",
+        "_uses",
+        "_seconds",
+        "_prices",
+        "knows_uses",
+        "since_whole",
+    )
 
     def __init__(self, settings: NodeSettings, grid: Grid, list_up_to: int) -> None:
         """`settings` hold the rules that were learned, too."""
         shadows = len(grid.w) * len(grid.theta)
-        self.grid, self.settings = grid, settings
+        self.grid = self.whole_grid = grid
+        """The shadows that it has, which are a part of the whole."""
+        self.settings = settings
+        self.since_whole = 0.0
+        """The messages since it last had every shadow."""
         self.unbatched = grid.nearest(0.0, settings.theta_max)
         self.history = History(shadows)
         self.messages = 0.0
@@ -63,11 +76,10 @@ class Surface:
         self.lists_messages = list_up_to > 0
         self.knows_uses = True
         """False if it was saved by a version that counted only the calling."""
-        self._list_up_to = list_up_to
-        self._bank: bank.Bank | None = None
+        self._bank = Bank(shadows, list_up_to)
         self._prices: Sequence[float] = Prices(*settings.weights[:2], delay=settings.weights.delay)
-        self._totals = np.zeros((bank.LATE + self.lists_messages, shadows), np.float32)
-        self._uses = np.zeros((bank.CATCHES - bank.VISITS, shadows), np.float32)
+        self._totals = np.zeros((rows.LATE + self.lists_messages, shadows), np.float32)
+        self._uses = np.zeros((rows.CATCHES - rows.VISITS, shadows), np.float32)
         self._former_polls = 0.0, 0.0
         self._seconds = 0.0
 
@@ -94,7 +106,7 @@ class Surface:
     @property
     def lost(self) -> NDArray[np.float32]:
         """Messages, by row and column."""
-        return self._totals.reshape(len(self._totals), len(self.grid.theta), -1)[bank.LOST, :, :]
+        return self._totals.reshape(len(self._totals), len(self.grid.theta), -1)[rows.LOST, :, :]
 
     @property
     def mean_gap(self) -> float:
@@ -124,26 +136,39 @@ class Surface:
         messages = len(world.arrivals)
         keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(self._totals.shape[1])
         before, self._former_polls = self._former_polls, (polls.mean_wait, polls.interval)
-        tally = self._bank_for(world).run(world)
+        tally = self._bank.run(self.grid.w, self.grid.theta, self.grid.batch, world)
         _fade_in(self._totals, tally[: len(self._totals)], keep)
-        _fade_in(self._uses, tally[bank.VISITS : bank.CATCHES], keep)
+        _fade_in(self._uses, tally[rows.VISITS : rows.CATCHES], keep)
         _book(tally, costs, self.prices, world.per_poll, polls.waits_are_draws, *before, *self._former_polls)
-        self.messages = keep * self.messages + messages
+        self.messages, self.since_whole = keep * self.messages + messages, self.since_whole + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
         self.history.add(costs, messages)
-        return self._paid(tally, tally[bank.VISITS : bank.CATCHES], own)
+        return self._paid(tally, tally[rows.VISITS : rows.CATCHES], own)
 
     def count_at(self, shadow: int, former: int) -> None:
         """Give the rows that call by count the θ of a plain shadow, and what it has gained on `former`."""
         grid, columns = self.grid, len(self.grid.w)
-        theta, rows = grid.values(shadow).theta, slice(grid.plain, grid.plain + grid.movable)
-        moved, shift = slice(rows.start * columns, rows.stop * columns), np.zeros(self._totals.shape[1])
+        theta, first = grid.values(shadow).theta, grid.plain * columns
+        moved, shift = slice(first, first + grid.movable * columns), np.zeros(self._totals.shape[1])
         shift[moved] = -self.history.compare(former)[1][shadow]
         self.history.shift(shift)
         for table in (self._totals, self._uses):
             table[:, moved] = (table[:, moved] + (table[:, [shadow]] - table[:, [former]])).clip(0)
-        # In place, since the bank reads it too.
-        grid.theta[rows] = theta
+        for each in (grid, self.whole_grid):
+            each.theta[each.plain : each.plain + each.movable] = theta
+
+    def keep(self, grid: Grid) -> None:
+        """A new shadow starts with the past of the nearest, and the risks of the next longer W."""
+        old, (from_rows, from_columns) = self.grid, grid.places_in(self.grid)
+        starts = np.array(from_rows)[:, None] * len(old.w)
+        sources = (starts + from_columns).ravel()
+        longer = (starts + old.w.searchsorted(grid.w).clip(0, len(old.w) - 1)).ravel()
+        risks = self._totals[rows.LOST :, longer]
+        self._totals, self._uses = (np.ascontiguousarray(t[:, sources]) for t in (self._totals, self._uses))
+        self._totals[rows.LOST :] = risks
+        self.history.resample(sources)
+        self._bank.resample(sources)
+        self.grid, self.unbatched = grid, grid.nearest(0.0, self.settings.theta_max)
 
     def forget_before_change(self, shadow: int) -> bool:
         changed = self.history.forget_before_change((shadow, self.unbatched))
@@ -163,12 +188,12 @@ class Surface:
         settings, interval, messages = self.settings, polls.interval, self.history.messages
         per_second = self.prices.alpha * self.prices.calling
         if doubt is not None:
-            uses = np.vstack((self._totals[bank.CALLING], self._uses[:2]), dtype=float)
+            uses = np.vstack((self._totals[rows.CALLING], self._uses[:2]), dtype=float)
             uses = (uses - uses[:, [shadow]]) * (self.prices.alpha / self.messages)
             variances += ((doubt @ uses) * uses).sum(axis=0).clip(0)
         if polls.waits_are_draws:
             # Calls were counted at their mean length, which is itself only estimated.
-            radio = self._totals[bank.CALLING].astype(float)
+            radio = self._totals[rows.CALLING].astype(float)
             variances += ((radio - radio[shadow]) * (per_second * polls.interval_error / self.messages)) ** 2
         else:
             # A shadow may have been lucky so far never to just miss a poll. Allow for one such miss.
@@ -186,24 +211,17 @@ class Surface:
         """In cost. The plain shadows share most of their luck, and are left as they are."""
         columns, spared, prices = len(self.grid.w), np.zeros(self._totals.shape[1]), self.prices
         first, calls = self.grid.plain * columns, self._uses[0]
-        seconds_spared(self._totals[bank.CALLING, first:], calls[first:], columns, period, spared[first:])
+        seconds_spared(self._totals[rows.CALLING, first:], calls[first:], columns, period, spared[first:])
         waiting = self.messages / calls.clip(1.0)
         return np.asarray(spared * (prices.alpha * prices.calling + prices.delay * waiting))
 
-    def _bank_for(self, world: World) -> bank.Bank:
-        needs_steps = self._list_up_to or world.airtime or world.tail or len(world.polls.waits)
-        if needs_steps and not isinstance(self._bank, ScalarBank):
-            self._bank = ScalarBank(self.grid.w, self.grid.theta, self.grid.batch, self._list_up_to)
-        self._bank = self._bank or VectorBank(self.grid.w, self.grid.theta, self.grid.batch)
-        return self._bank
-
     def _radio(self, prices: Prices) -> Floats:
         visits, tries, lingering = self._uses
-        radio: Floats = radio_time(prices, self._totals[bank.CALLING], visits, tries, lingering)  # type: ignore
+        radio: Floats = radio_time(prices, self._totals[rows.CALLING], visits, tries, lingering)  # type: ignore
         return radio
 
     def _paid(self, totals: NDArray[np.floating], uses: NDArray[np.floating], shadow: int) -> float:
-        prices, (delay, calling, loss) = self.prices, totals[: bank.LATE, shadow].tolist()
+        prices, (delay, calling, loss) = self.prices, totals[: rows.LATE, shadow].tolist()
         radio = radio_time(prices, calling, *uses[:, shadow].tolist())
         return float(cost(prices, delay, radio, loss))
 
@@ -230,13 +248,13 @@ def _book(
     """Fill in `costs`: the same mean as those paid, but less noise."""
     for shadow in range(len(costs)):
         # Every call then waits the same on average; how long each took is pure luck.
-        calling = tally[bank.CATCHES, shadow] * mean_wait if waits_are_draws else tally[bank.CALLING, shadow]
-        visits, tries = tally[bank.VISITS, shadow], tally[bank.TRIES, shadow]
-        radio = radio_time(prices, calling, visits, tries, tally[bank.LINGERING, shadow])
-        queued, timer_left = tally[bank.QUEUED, shadow], tally[bank.TIMER_LEFT, shadow]
+        calling = tally[rows.CATCHES, shadow] * mean_wait if waits_are_draws else tally[rows.CALLING, shadow]
+        visits, tries = tally[rows.VISITS, shadow], tally[rows.TRIES, shadow]
+        radio = radio_time(prices, calling, visits, tries, tally[rows.LINGERING, shadow])
+        queued, timer_left = tally[rows.QUEUED, shadow], tally[rows.TIMER_LEFT, shadow]
         owes = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, mean_wait, interval)
-        queued, timer_left = tally[bank.WAS_QUEUED, shadow], tally[bank.TIMER_WAS_LEFT, shadow]
+        queued, timer_left = tally[rows.WAS_QUEUED, shadow], tally[rows.TIMER_WAS_LEFT, shadow]
         owed = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, former_wait, former_interval)
         costs[shadow] = (
-            cost(prices, tally[bank.BUFFERED, shadow], radio, tally[bank.LOST, shadow]) + owes - owed
+            cost(prices, tally[rows.BUFFERED, shadow], radio, tally[rows.LOST, shadow]) + owes - owed
         )

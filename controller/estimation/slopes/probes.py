@@ -30,6 +30,8 @@ from firmware_sim.compiled.arrays import Floats, Record, Records
 from firmware_sim.compiled.jit import hot_kernel, step
 from firmware_sim.compiled.node_steps import has_a_batch, new_slots
 
+_AS_IT_IS = -1
+
 
 class Probed(NamedTuple):
     costs: list[float]
@@ -46,29 +48,24 @@ class Probes:
     def __init__(self, settings: NodeSettings, capacity: int) -> None:
         self.capacity = capacity
         self._shadows = rules.new_shadows(PROBES + MOST_PHANTOMS, capacity)
-        self._slots = new_slots(len(self._shadows) * capacity)
+        self._stowed, self._aligned_to = new_slots(0), _AS_IT_IS
         self._states = np.zeros(1, SPA_STATE)
         self._shadows["theta"][UNBATCHED] = settings.theta_max
         self._states["timer_end"] = np.inf
 
     def run(self, world: World, arrivals: Arrivals, prices: Prices, w_step: float, interval: float) -> Probed:
         """`interval` is that of memoryless polls. Under others it is 0, and no phantom starts."""
-        costs, parts = np.zeros(UNBATCHED + 3), (self._states, self._shadows, self._slots)
-        timers, settled, cut = _run(*parts, world, prices, *arrivals[1:], w_step, interval, costs)
+        costs, (slots, stowed) = np.zeros(UNBATCHED + 3), np.empty((2, len(self._shadows) * self.capacity, 3))
+        stowed[: len(self._stowed)] = self._stowed
+        parts = self._states, self._shadows, slots, stowed, self._aligned_to
+        timers, settled, cut, used = _run(*parts, world, prices, *arrivals[1:], w_step, interval, costs)
+        self._stowed, self._aligned_to = stowed[:used].copy(), _AS_IT_IS
         listed = costs.tolist()
         return Probed(listed[:UNBATCHED], listed[UNBATCHED:], timers, settled, int(cut))
 
     def align(self, queued: int) -> None:
         """Give the twin this many messages, and every other probe the same more or fewer."""
-        _align(self._shadows, self._slots, queued)
-
-
-@hot_kernel
-def _align(shadows: Records, slots: Floats, queued: int) -> None:
-    missing = queued - shadows[TWIN]["queued"]
-    for shadow in shadows:
-        if missing:
-            rules.resize(shadow, slots, shadow["queued"] + missing)
+        self._aligned_to = queued
 
 
 @hot_kernel
@@ -76,6 +73,8 @@ def _run(
     states: Records,
     shadows: Records,
     slots: Floats,
+    stowed: Floats,
+    aligned_to: int,
     world: World,
     prices: Prices,
     w: Floats,
@@ -84,12 +83,18 @@ def _run(
     w_step: float,
     interval: float,
     costs: Floats,
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, int]:
     state: Record = states[0]
     twin: Record = shadows[TWIN]
     state.interval, state.timers, state.settled, state.cut = interval, 0.0, 0.0, 0.0
     state.alpha, state.rejection_cost, state.calling, state.visit, state.attempt, _, state.delay = prices
+    for phantom in range(0 if interval else MOST_PHANTOMS):
+        state.weight[phantom] = 0.0
+    row, missing = 0, 0 if aligned_to == _AS_IT_IS else aligned_to - twin.queued
     for shadow in shadows:
+        row = rules.fetch(shadow, slots, stowed, row)
+        if missing:
+            rules.resize(shadow, slots, shadow["queued"] + missing)
         rules.begin_stretch(shadow, world)
     _add_costs(prices, costs, shadows, -1.0)
     for message in range(len(w) + 1):
@@ -99,7 +104,7 @@ def _run(
             break
         if twin.queued == 0 and interval:
             state.timer_end = time + w[message]
-        for index in range(len(shadows)):
+        for index in range(len(shadows) if state.interval else PROBES):
             if is_in_use(state, index):
                 _hold(shadows[index], index, w[message], theta[message], batch[message], w_step)
                 rules.offer(shadows[index], slots, world, message)
@@ -107,7 +112,10 @@ def _run(
             # W has no say in a call that the count brings about.
             state.timer_end = np.inf
     _add_costs(prices, costs, shadows, 1.0)
-    return state.timers, state.settled, state.cut
+    row = 0
+    for shadow in shadows:
+        row = rules.stow(shadow, slots, stowed, row)
+    return state.timers, state.settled, state.cut, row
 
 
 @step
@@ -122,10 +130,11 @@ def _hold(probe: Record, index: int, w: float, theta: float, batch: float, w_ste
 def _advance_all(state: Record, shadows: Records, slots: Floats, world: World, until: float) -> None:
     if state.timer_end <= until:
         start_phantom(state, shadows, slots, world)
-    for index in range(len(shadows)):
+    for index in range(len(shadows) if state.interval else PROBES):
         if is_in_use(state, index):
             rules.advance(shadows[index], slots, world, until)
-    retire_empty_phantoms(state, shadows)
+    if state.interval:
+        retire_empty_phantoms(state, shadows)
 
 
 @step

@@ -1,4 +1,4 @@
-"""Both banks against the node itself, on the same arrivals, polls and luck."""
+"""The bank against the node itself, on the same arrivals, polls and luck."""
 
 import itertools
 from collections import Counter
@@ -10,15 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.estimation.polls.schedule import Schedule
-from controller.estimation.shadows import bank as tally
-from controller.estimation.shadows.bank import TRIES
-from controller.estimation.shadows.scalar_bank import ScalarBank
-from controller.estimation.shadows.vector_bank import VectorBank
+from controller.estimation.shadows import tally
+from controller.estimation.shadows.bank import Bank
 from controller.estimation.shadows.world import World, gets_through
 from firmware_sim.node import DELIVERED, Node, Rules
 from firmware_sim.wire import Params
 
-W, THETA, BATCH = np.array([0.0, 1.7, 9.0]), np.array([1.0, 3, 12, 12, 3]), np.array([0.0, 0, 0, 4, 3])
+W, THETA, BATCH = np.array([0.0, 1.7, 9.0]), np.array([1.0, 3, 7, 12, 12, 3]), np.array([0.0, 0, 0, 0, 4, 3])
 SPAN, MAX_DELAY = 120.0, 2.5
 LINKS = [np.ones((2, 2)), np.array([[0.3, 0.9], [0.5, 0.8]]), np.full((2, 2), 0.4)]
 
@@ -70,7 +68,7 @@ def compare(bank, rules, seed, rate, move_rate, link, columns):
         schedule = Schedule(known, np.zeros(len(known) - 1), np.empty(0), np.empty(0), start, end)
         own = (arrivals > start) & (arrivals <= end)
         leaves = np.minimum(moves_at, expires_at)[own], (expires_at <= moves_at)[own]
-        last = bank.run(World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY))
+        last = bank.run(W, THETA, BATCH, World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY))
         totals = totals + last[[getattr(tally, column.upper()) for column in columns]]
     for shadow, ((theta, batch), w) in enumerate(itertools.product(zip(THETA, BATCH, strict=True), W)):
         real = RealNode(rules, w, theta, batch, link).play(arrivals, moves_at, polls)
@@ -97,28 +95,10 @@ COLUMNS = ["buffered", "calling", "lost", "catches"]
 )
 def test_a_shadow_equals_the_node(seed, rate, per_poll, retries, link, airtime, ttl, move_rate):
     rules = Rules(per_poll, retries, airtime, ttl)
-    compare(ScalarBank(W, THETA, BATCH, 64), rules, seed, rate, move_rate, link, [*COLUMNS, "late"])
+    compare(Bank(len(W) * len(THETA), 64), rules, seed, rate, move_rate, link, [*COLUMNS, "late"])
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(**COMMON, airtime=st.sampled_from([0.0, 0.2]))
 def test_a_shadow_that_only_counts_equals_the_node(seed, rate, per_poll, retries, link, airtime):
-    compare(ScalarBank(W, THETA, BATCH, 0), Rules(per_poll, retries, airtime), seed, rate, 0, link, COLUMNS)
-
-
-@settings(max_examples=80, deadline=None, derandomize=True)
-@given(**COMMON)
-def test_a_vectorised_shadow_equals_the_node(seed, rate, per_poll, retries, link):
-    compare(VectorBank(W, THETA, BATCH), Rules(per_poll, retries), seed, rate, 0, link, COLUMNS)
-
-
-def test_a_bank_of_thousands_is_the_same_in_both_forms():
-    w, theta, rng = np.linspace(0, 9, 301), np.arange(1.0, 9.0), np.random.default_rng(0)
-    banks = VectorBank(w, theta, theta % 3), ScalarBank(w, theta, theta % 3, 0)
-    for start in (0.0, 30.0):
-        arrivals, end = start + np.sort(rng.random(50)) * 30, start + 30
-        polls = Schedule(np.array([start, inf]), np.array([-1.0]), np.empty(0), np.empty(0), start, end)
-        world = World(arrivals, np.full(50, inf), np.zeros(50, bool), polls, LINKS[1], 3, 1, 0.0, inf)
-        # The vector bank takes attempts at their mean.
-        tallies = (np.delete(bank.run(world), TRIES, axis=0) for bank in banks)
-        np.testing.assert_allclose(*tallies, atol=1e-9)
+    compare(Bank(len(W) * len(THETA), 0), Rules(per_poll, retries, airtime), seed, rate, 0, link, COLUMNS)

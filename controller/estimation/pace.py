@@ -1,0 +1,30 @@
+"""How many messages a stretch may hold. A node that has long been as it is needs less attention."""
+
+from math import exp, sqrt
+
+from controller.estimation.batch_mean import Mean
+
+USUAL_STRETCH, _LONGEST_STRETCH = 100, 400
+# The saving that is shown lags by a stretch, which must stay a small share of all the messages.
+_SHARE_OF_AGE = 0.04
+_CALM_MESSAGES = 800
+# Standard deviations by which a stretch's cost must be off to end the calm.
+_SURPRISE = 3.5
+_MEMORY_MESSAGES = 5000
+
+
+class Pace:
+    def __init__(self) -> None:
+        self._cost, self._calm = Mean(), 0
+
+    def longest_stretch(self, age: int) -> int:
+        is_calm = self._calm >= _CALM_MESSAGES
+        return max(min(int(_SHARE_OF_AGE * age), _LONGEST_STRETCH) * is_calm, USUAL_STRETCH)
+
+    def add(self, cost: float, messages: int, is_steady: bool) -> None:
+        """`cost` is the node's total in a stretch."""
+        usual = self._cost
+        deviation = usual.error * sqrt(usual.messages * messages)
+        is_surprise = abs(cost - usual.value * messages) > _SURPRISE * deviation
+        self._calm = 0 if is_surprise or not is_steady else self._calm + messages
+        usual.add(cost, messages, exp(-messages / _MEMORY_MESSAGES))
