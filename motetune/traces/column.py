@@ -1,5 +1,6 @@
 """Every cell of one column, at about a byte a character."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -32,6 +33,9 @@ class Column:
 
     def __len__(self) -> int:
         return self._length
+
+    def __getitem__(self, row: int) -> str:
+        return next(itertools.islice(itertools.chain.from_iterable(self.chunks()), row, None), "")
 
     def add(self, cells: Sequence[str]) -> None:
         """No cell holds a line end."""

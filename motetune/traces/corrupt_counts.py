@@ -30,7 +30,8 @@ def are_sound(numbers: Counts) -> Flags:
     ):
         return sound
     long_starts, long_ends = starts[~is_short], ends[~is_short]
-    highest = numbers[np.repeat(~is_short, ends - starts)].max()
+    trusted = numbers[np.repeat(~is_short, ends - starts)]
+    lowest, highest = trusted.min(), trusted.max()
     modulus = next((modulus for modulus in MODULI if modulus > highest), 2**62)
     for start, end in zip(starts[is_short].tolist(), ends[is_short].tolist(), strict=True):
         place, value = int(np.searchsorted(long_starts, start)), int(numbers[start])
@@ -38,14 +39,15 @@ def are_sound(numbers: Counts) -> Flags:
         after = int(numbers[long_starts[place]]) if place < len(long_starts) else None
         # Values that go on from one another at an end of the log follow an outage or a restart.
         is_a_run = moves[end - 1] > moves[start] and (before is None or after is None)
-        sound[start:end] = is_a_run or _lies_between(before, value, after, modulus, 8 * jump)
+        is_late = (
+            before is not None and after is not None and max(before - LATE_REACH, lowest) <= value <= before
+        )
+        sound[start:end] = is_a_run or is_late or _lies_between(before, value, after, modulus, 8 * jump)
     return sound
 
 
 def _lies_between(before: int | None, value: int, after: int | None, modulus: int, reach: float) -> bool:
     if before is not None and after is not None:
-        if 0 <= before - value <= LATE_REACH:
-            return True
         is_wrapped = after < before and value < modulus and (after - before) % modulus <= reach
         if is_wrapped:
             return (value - before) % modulus <= (after - before) % modulus

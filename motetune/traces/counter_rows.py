@@ -1,50 +1,22 @@
-"""Which rows of a log stand for a packet that came, and whose link each is of."""
-
-import re
+"""What a row leaves unsaid: a counter that is 0, and which link it is of."""
 
 import numpy as np
 
-from motetune.traces.column import BLANKS, Column, Flags, Labels, Rows, filled, paired, share
+from motetune.traces.column import BLANKS, Flags, Labels, Rows, filled, paired
 from motetune.traces.counting import counting
 from motetune.traces.link_columns import Source
 from motetune.traces.numbers import Numbers
-from motetune.traces.records.text_fields import EVENT
 from motetune.traces.survey import Survey
-from motetune.traces.vocabulary import FAILED, RECEIVED, RECEIVERS, SENT, rank_of
+from motetune.traces.vocabulary import RECEIVERS, rank_of
 
-_EVENTS = [re.compile(f"(?i){pattern}") for pattern in (RECEIVED, SENT, FAILED)]
 _RECEIVER_NAMES = (rf"(?:{'|'.join(sorted(RECEIVERS))}|rx(?=.))(?:node|mote)?(?:id|addr|address|mac)?",)
 _SOON_AFTER_ZERO = 16
-
-
-def event_column(survey: Survey) -> int | None:
-    """One that says whether each row is of a packet sent, received or lost."""
-    for index, labels in survey.labels.items():
-        says_so = share(labels.names, lambda name: any(event.fullmatch(name) for event in _EVENTS)) > 0.6
-        if survey.table.names[index].endswith(EVENT) or (says_so and not survey.table.is_in_prose(index)):
-            return index
-    return None
-
-
-def receptions(events: Column, usable: Flags) -> tuple[Flags, bool]:
-    """The rows to keep, and whether all of them speak of sending."""
-    kinds = events.each(
-        lambda cell: next((i for i, e in enumerate(_EVENTS) if e.fullmatch(cell)), -1), np.int8
-    )
-    received, sent, failed = (usable & (kinds == kind) for kind in range(3))
-    kept = usable & ~failed & ~(sent & received.any())
-    return kept, not failed.any() and bool(sent[kept].all())
 
 
 def zero_witness(survey: Survey, counter: int) -> int | None:
     """Protobuf's JSON leaves out a key whose value is 0. This column shows that a row is a packet anyway."""
     table, numbers = survey.table, survey.counts.get(counter)
-    if (
-        numbers is None
-        or counter not in table.from_json
-        or (numbers == 0).any()
-        or np.isfinite(numbers).all()
-    ):
+    if numbers is None or table.is_in_prose(counter) or (numbers == 0).any() or np.isfinite(numbers).all():
         return None
     others = {index: table.sampled(index).present() for index in table.fields if index != counter}
     beside = {

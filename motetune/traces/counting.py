@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from motetune.traces.column import Rows
+from motetune.traces.corrupt_counts import MODULI
 from motetune.traces.numbers import Numbers
 from motetune.traces.survey import Survey
 from motetune.traces.vocabulary import (
@@ -23,6 +24,7 @@ from motetune.traces.vocabulary import (
 SEQUENCE, COUNTER, UNKNOWN = range(3)
 """What its name says, from the surest."""
 _BITS_OF_A_FALL = 8
+_AFTER_A_WRAP = 16
 
 
 class Counting(NamedTuple):
@@ -54,8 +56,8 @@ def counting(numbers: Numbers, rows: Rows, codes: Rows | None = None) -> Countin
     if not len(moves := steps[steps != 0]):
         return Counting(0.0, _BITS_OF_A_FALL, 0.0, 0.0, 1.0, 0)
     moves = moves if (moves > 0).sum() >= (moves < 0).sum() else -moves
-    # The wrap of a byte, or of anything wider.
-    moves = np.where((moves < -128) & (moves % 256 <= 16) & (moves % 256 > 0), moves % 256, moves)
+    for modulus in MODULI:
+        moves = np.where((-modulus < moves) & (moves <= _AFTER_A_WRAP - modulus), moves + modulus, moves)
     ahead = moves[moves > 0]
     sizes, counts = np.unique(ahead, return_counts=True)
     stride = 1.0 if sizes[0] == 1 and 3 * counts[0] >= counts.max() else float(sizes[counts.argmax()])
@@ -75,13 +77,21 @@ def possible_counters(survey: Survey) -> dict[int, int]:
         is_another = rank_of(name, NODE_NAMES[:WEAK_RANK]) is not None or words & (
             QUANTITIES | TRAITS | TIME
         ) - {"count", "epoch"}
-        if rank_of(name, NOT_A_COUNTER) is not None and not (naming is None and table.is_in_prose(index)):
+        if rank_of(name, NOT_A_COUNTER) is not None and not _is_not_of_the_file(survey, index):
             continue
         if not GATEWAYS.isdisjoint(words_of(name)) and ".0." in name:
             continue
         if naming is not None or not is_another:
             found[index] = UNKNOWN if naming is None else naming
     return found
+
+
+def _is_not_of_the_file(survey: Survey, index: int) -> bool:
+    """An `id` may be the sender's after all: in its text, beside the row's number, or if it falls back."""
+    if not survey.table.words(index) <= {"id", "index", "idx", "no"} or numbers_rows(survey, index):
+        return False
+    falls_back = counting(survey.counts[index], np.arange(survey.table.opening)).forward < 0.8
+    return index in survey.table.inner or falls_back or any(numbers_rows(survey, i) for i in survey.counts)
 
 
 def numbers_rows(survey: Survey, index: int) -> bool:

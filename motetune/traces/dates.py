@@ -10,6 +10,21 @@ from dateutil import parser
 from controller.errors import InputError
 
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})")
+# In German, French, Spanish, Italian, Portuguese and Dutch too.
+_MONTHS = {
+    "Jan": "jan|jän|ene|gen",
+    "Feb": "feb|f[eé]v",
+    "Mar": "mär|mrz|mar|maa|mrt",
+    "Apr": "apr|avr|abr",
+    "May": "ma[iyg]|mei",
+    "Jun": "jun|juin|giu",
+    "Jul": "jul|juil|lug",
+    "Aug": "aug|ao[uû]|ago",
+    "Sep": "se[pt]",
+    "Oct": "o[cktu]t",
+    "Nov": "nov",
+    "Dec": "de[cz]|déc|dic",
+}
 _EPOCH = date(1970, 1, 1).toordinal()
 # Of two readings of a two-digit year, one that spreads the rows this many times wider is wrong.
 _WIDER = 25
@@ -44,6 +59,9 @@ def _spelled(text: str, default: datetime) -> int | None:
         # Android and some brokers write the month and day alone.
         is_short = re.fullmatch(r"\d\d-\d\d", text)
         return date.fromisoformat(f"{default.year}-{text}" if is_short else text).toordinal() - _EPOCH
+    for month, spellings in _MONTHS.items():
+        text = re.sub(rf"(?i)(?:\bde )?\b(?:{spellings})\w*\.?(?: de\b)?", month, text)
+    text = re.sub(r"(?<=\d)\. (?=[A-Za-z])", " ", text)
     if not re.search(r"\d{4}[-/.]?\d\d?[-/.]?\d|[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}", text):
         return None
     try:

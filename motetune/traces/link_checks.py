@@ -1,20 +1,24 @@
 """Second looks at the reading of a link, as a whole."""
 
+import re
 from collections import Counter
 
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces.column import Flags, share
+from motetune.traces.column import Column, Flags, share
 from motetune.traces.counting import counting
 from motetune.traces.link_columns import LinkColumns
 from motetune.traces.node_column import other_labels
+from motetune.traces.numbers import Numbers
 from motetune.traces.survey import Survey
 from motetune.traces.table import Hints, Table
 from motetune.traces.times import time_columns
 from motetune.traces.vocabulary import COUNTER_NAMES, TIME, rank_of
 
 _MOST_RESTARTS = 0.1
+_MOST_UNREAD = 0.05
+_NUMERIC = re.compile(r"(?!-1$)[\W\d]*\d[\W\deE]*")
 _LEAST_RATIO = 0.01
 
 
@@ -50,6 +54,20 @@ def check_unpooled(survey: Survey, counter: int) -> None:
                 f"its sequence numbers come once for each value of {survey.table.label(index)}. Pass "
                 f"--node-column {index + 1} if those are nodes, or --node-column none if they heard one node."
             )
+
+
+def check_read(table: Table, counter: int, column: Column, numbers: Numbers) -> None:
+    """Each number that cannot be read would seem a lost packet."""
+    if not np.isnan(numbers).any():
+        return
+    unread = np.flatnonzero(
+        np.isnan(numbers) & column.each(lambda cell: bool(_NUMERIC.fullmatch(cell)), bool)
+    )
+    if len(unread) > max(5, _MOST_UNREAD * len(numbers)):
+        raise InputError(
+            f"{len(unread):,} values in {table.label(counter)} are not counts, such as "
+            f"{column[int(unread[0])][:40]!r}. Pass --seq-column, or --outcome-column."
+        )
 
 
 def check_counted(

@@ -75,6 +75,11 @@ def choose_source(survey: Survey, node: int | None) -> Source:
         return Source("outcomes", sure[0])
     if not doubt and (perfect := [each.column for each in counters] + named):
         doubt = f"{table.label(perfect[0])} shows no loss, but may not be about the link. {_ANY_FLAG}"
+    for index, numbers in survey.counts.items():
+        found = counting(numbers, survey.order, codes)
+        if not doubt and found.gaps and found.fits(UNKNOWN) and not numbers_rows(survey, index):
+            doubt = f"{table.label(index)} has gaps, but is not named as a sender's count of its packets. "
+            doubt += f"Pass --seq-column {index + 1} if it is one."
     raise InputError(doubt or f"no column shows which packets came. {_ANY_FLAG}")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motetune.traces.column import BLANKS, Column, Flags, filled, sample_of, share
-from motetune.traces.records.text_fields import EVENT
+from motetune.traces.records.in_text import EVENT
 from motetune.traces.table import Table
 from motetune.traces.vocabulary import word_set, words_of
 

@@ -1,13 +1,14 @@
 """Finds the column that says which node each row is of."""
 
+import itertools
 import re
 
 import numpy as np
 
-from motetune.traces.column import Flags, Labels, filled, grouped, sample_of, share
+from motetune.traces.column import Flags, Labels, Rows, filled, grouped, paired, sample_of, share
 from motetune.traces.counting import SEQUENCE, counting, numbers_rows, possible_counters
 from motetune.traces.node_evidence import keep_own_time, look_like_ids, overlap_in_blocks, stand_as_source
-from motetune.traces.records.text_fields import EVENT
+from motetune.traces.records.in_text import EVENT
 from motetune.traces.survey import Survey
 from motetune.traces.table import Hints
 from motetune.traces.vocabulary import (
@@ -15,12 +16,14 @@ from motetune.traces.vocabulary import (
     FIELDS,
     GATEWAYS,
     NODE_NAMES,
+    OCCASIONS,
     QUANTITIES,
     RECEIVERS,
     SENDER_RANK,
     SOURCE_RANK,
     STATES,
     TIME,
+    TOPIC_RANK,
     TRAITS,
     WEAK_RANK,
     is_quantity,
@@ -30,7 +33,9 @@ from motetune.traces.vocabulary import (
 
 ONE_NODE = "none"
 _NOT_THE_SENDER = GATEWAYS | RECEIVERS | {"application", "tenant", "profile", "next", "network"}
+_NOT_A_THING = TRAITS | FIELDS | QUANTITIES | OCCASIONS
 _CLEARLY_FEWER_BITS = 0.5
+_A_PORT = re.compile(r"/dev/|COM\d")
 _MOST_TRIED = 12
 
 
@@ -47,19 +52,29 @@ def choose_node_column(survey: Survey, hints: Hints, wanted: Flags | None = None
     if counted is not None or named is not None:
         return named if counted is None else counted
     tests = (look_like_ids, stand_as_source, overlap_in_blocks, keep_own_time)
-    return next((index for test in tests for index in unnamed if test(survey, index)), None)
+    shown = (index for test in tests for index in unnamed if test(survey, index))
+    # One topic, in a log, still tells messages from other lines.
+    return next(itertools.chain(shown, filter(survey.table.is_in_prose, ranks)), None)
 
 
 def other_labels(survey: Survey) -> list[int]:
     """Columns that could name nodes, for all that their names and values say. Words come before numbers."""
     table, found = survey.table, []
+    fields = [
+        each
+        for i, each in survey.labels.items()
+        if table.words(i) & FIELDS or table.names[i].endswith("__name__")
+    ]
     for index, labels in survey.labels.items():
+        if any(paired(each.codes, labels.codes).max() == each.codes.max() for each in fields):
+            continue
         names, words = filled(labels.names), set(words_of(table.names[index]))
         says_else = table.words(index) & (TRAITS | QUANTITIES | FIELDS | TIME) or words & _NOT_THE_SENDER
-        if says_else or table.names[index].endswith((EVENT, "__name__")) or ".0." in table.names[index]:
+        if says_else or table.names[index].endswith(EVENT) or ".0." in table.names[index]:
             continue
         are_states = (
-            share(names, lambda name: STATES.issuperset(words_of(name)[:1]) or is_quantity(name)) > 0.6
+            share(names, lambda name: (STATES | GATEWAYS).issuperset(words_of(name)[:1]) or is_quantity(name))
+            > 0.6
         )
         if 1 < len(names) <= survey.rows / 4 and not are_states and labels.is_named.mean() > 0.5:
             found.append(index)
@@ -75,6 +90,8 @@ def _named(survey: Survey, wanted: Flags | None) -> dict[int, int]:
         if rank is None or index in survey.time or not _NOT_THE_SENDER.isdisjoint(words_of(name)):
             continue
         labels = survey.labels.get(index)
+        if rank > WEAK_RANK and not (table.words(index) - {"id", "name", "code"}).isdisjoint(_NOT_A_THING):
+            continue
         if rank >= WEAK_RANK and (".0." in name or not labels or len(labels.names) > survey.rows / 4 + 1):
             continue
         if (labels or (rank <= DEVICE_RANK and filled(sample_of(cells)))) and not name.endswith("__name__"):
@@ -90,16 +107,15 @@ def _named(survey: Survey, wanted: Flags | None) -> dict[int, int]:
 
 
 def _by_name(survey: Survey, ranks: dict[int, int]) -> int | None:
-    """One device's topics and sensors are not nodes; but those that it hears from are."""
+    """One device's sensors are not nodes, nor its topics if it has an id. Those that it hears are."""
     alone = None
     for index, rank in ranks.items():
-        if len(set(filled(survey.table.columns[index]))) > 1:
-            if alone is None or rank == SOURCE_RANK:
+        cells = survey.table.columns[index]
+        if len(set(filled(cells))) > 1:
+            if alone is None or rank == SOURCE_RANK or (ranks[alone] and rank <= TOPIC_RANK):
                 return index
-        elif alone is None and (rank <= SENDER_RANK or survey.table.is_in_prose(index)):
-            # A port is a device too.
-            is_a_port = share(survey.table.columns[index], re.compile(r"/dev/|COM\d").match)
-            alone = None if is_a_port else index
+        elif alone is None and rank <= SENDER_RANK and not share(cells, _A_PORT.match):
+            alone = index
     return alone
 
 
@@ -127,17 +143,23 @@ def _by_counter(survey: Survey, named: int | None, others: list[int]) -> int | N
             return best
         if before.fits(naming):
             in_step = (index for index in after if _count_in_step(survey, counter, survey.labels[index]))
-            return next(in_step, None) if before.repeats > 0.25 else None
+            return (
+                min(in_step, key=lambda i: len(survey.labels[i].names), default=None)
+                if before.repeats > 0.25
+                else None
+            )
     return None
 
 
 def _count_in_step(survey: Survey, counter: int, labels: Labels) -> bool:
     """Nodes that began together share numbers, as gateways that hear one packet do; but not moments."""
-    numbers, rows = survey.counts[counter], survey.order
-    if survey.seconds is None or counting(numbers, rows, labels.codes).repeats > 0.1:
+    numbers, seconds = survey.counts[counter], survey.seconds
+    if seconds is None:
         return False
-    rows = rows[np.isfinite(numbers[rows])]
-    spreads = [
-        np.ptp(survey.seconds[same]) for same in grouped(rows, numbers.astype(np.intp))[:200] if len(same) > 1
-    ]
-    return bool(spreads and np.median(spreads) > 1)
+    rows = survey.order[np.isfinite(numbers[survey.order])]
+    same = np.unique(numbers, return_inverse=True)[1]
+
+    def spread(codes: Rows) -> float:
+        return float(np.median([np.ptp(seconds[own]) for own in grouped(rows, codes)[:200]]))
+
+    return spread(same) > 1 >= spread(paired(same, labels.codes))

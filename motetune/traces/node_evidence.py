@@ -13,6 +13,7 @@ _ADDRESS = re.compile(
     r"(?i)[\[<(]?(?:[\da-f]{2}(?:[:-][\da-f]{2}){5,7}|[\da-f:]*::[\da-f:]+|\d+(?:\.\d+){3}|[\da-f]{16})[\]>)]?"
 )
 _NUMBERED = re.compile(r"[\[<(]?([^\W\d][\w.]*?)[ :#_-]?[\da-fA-F]*\d[\da-fA-F]*[\]>)]?")
+_WORDS = re.compile(r"[^\W\d]{2} \S")
 _OTHER_STEMS = (
     GATEWAYS | TRAITS | QUANTITIES | {"v", "e", "err", "error", "pm", "page", "run", "test", "step"}
 )
@@ -37,12 +38,12 @@ def stand_as_source(survey: Survey, index: int) -> bool:
     said = table.columns[index + 1]
     if share(said, lambda cell: cell.startswith("{")) > 0.5:
         return True
-    is_text = share(said, lambda cell: not NUMBER.fullmatch(cell)) > 0.7
     is_a_number = share(table.columns[index], re.compile(r"[\[<]?\d{1,5}[\]>]?").fullmatch) > 0.9
-    has_words = (table.delimiter == " " and index + 2 < table.line) or share(
-        said, lambda cell: " " in cell
-    ) > 0.3
-    return is_text and is_a_number and has_words and len(survey.labels[index].names) <= survey.rows / 10 + 1
+    if table.delimiter == " ":
+        has_words = index + 2 < table.line and share(said, lambda cell: not NUMBER.fullmatch(cell)) > 0.7
+    else:
+        has_words = any(share(cells, _WORDS.search) > 0.5 for cells in table.columns[index + 1 : table.line])
+    return is_a_number and has_words and len(survey.labels[index].names) <= survey.rows / 10 + 1
 
 
 def overlap_in_blocks(survey: Survey, index: int) -> bool:
@@ -70,4 +71,6 @@ def keep_own_time(survey: Survey, index: int) -> bool:
 
 def _is_regular(seconds: Numbers) -> bool:
     gaps = np.diff(np.unique(seconds))
+    # Rows of one message may be a moment apart.
+    gaps = gaps[gaps > 0.02 * np.quantile(np.append(gaps, 0), 0.9)]
     return len(gaps) >= 5 and bool((np.abs(gaps / np.median(gaps) - 1) < 0.05).mean() > 0.7)

@@ -16,8 +16,8 @@ NUMBER = re.compile(
     r"(?:[.,]\d{0,40})?(?<=[\d.])(?:[eE][+-]?\d+)?[\])]?"
 )
 _MAYBE_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[ ,.'\u2019_]\d{3})+")
-_COUNT = re.compile(r"[^\W\d]{0,12}[ #-]?(?<!^-)(\d{1,15})(?:[.,]0*)?|[\[(](\d{1,15})[\])]")
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:[ ,.'\u2019_]\d{3})+)(?:[.,]00?)?")
+_COUNT = re.compile(r"[^\W\d]{0,12}[ #-]?(?<!^-)(\d{1,15})(?:[.,]0*|st|nd|rd|th)?|[\[(](\d{1,15})[\])]")
 _HEX = re.compile(r"(?:0[xX])?[\da-fA-F]{1,12}")
 
 
@@ -42,11 +42,13 @@ def read_counts(column: Column, sample: Sequence[str]) -> Numbers:
     def count(cell: str) -> float:
         if is_hex or cell[:2] in ("0x", "0X"):
             return int(cell, 16) if _HEX.fullmatch(cell) else nan
-        if _GROUPED.fullmatch(cell):
-            return float(re.sub(r"\D", "", cell[: -4 if has_zeros else 30]))
+        if found := _GROUPED.fullmatch(cell):
+            return float(re.sub(r"\D", "", found[1][:-4] if has_zeros else found[1]))
         return float(found[1] or found[2]) if (found := _COUNT.fullmatch(cell)) else nan
 
     def counts(cells: list[str]) -> list[float]:
+        if not is_hex and all(cells) and "".join(cells).isdecimal():
+            return list(map(float, cells))
         return [float(cell) if cell.isdecimal() and not is_hex else count(cell) for cell in cells]
 
     numbers = column.joined(counts, float)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces import counter_rows, listed
+from motetune.traces import counter_rows, events, listed
 from motetune.traces.column import Column, Flags, Labels, Rows, filled
 from motetune.traces.counters import outcomes_of
-from motetune.traces.link_checks import check_counted, check_unpooled, link_time_columns
+from motetune.traces.link_checks import check_counted, check_read, check_unpooled, link_time_columns
 from motetune.traces.link_columns import LinkColumns, Source, choose_source, given_source
 from motetune.traces.node_column import choose_node_column
 from motetune.traces.nodes import note_other_labels, rows_by_node
@@ -40,7 +40,7 @@ def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dic
     receiver = None if hints.node_column else counter_rows.receiver_column(survey, source, node)
     if counts and node is None and receiver is None and not hints.node_column:
         check_unpooled(survey, source.column)
-    event = counter_rows.event_column(survey) if counts else None
+    event = events.event_column(survey) if counts else None
     witness = counter_rows.zero_witness(survey, source.column) if counts else None
     columns = table.whole([*survey.time, source.column, node, receiver, event, witness])
     seconds, is_elapsed = _times(table, {index: columns[index] for index in survey.time}, hints)
@@ -49,7 +49,7 @@ def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dic
     is_a_packet = np.isfinite(values) | (witness is not None and columns[witness].present())
     only_sent = False
     if event is not None:
-        is_a_packet, only_sent = counter_rows.receptions(columns[event], is_a_packet)
+        is_a_packet, only_sent = events.receptions(columns[event], is_a_packet)
     if not np.isfinite(values[is_a_packet]).any():
         raise InputError("no row says whether a packet came")
     labels = None if node is None else columns[node].labels()
@@ -77,7 +77,7 @@ def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dic
         check_counted(table, source.column, [each.outcomes for each in links.values()], notes, only_sent)
     if +notes:
         table.notes.append(f"Allowed for {', '.join(f'{what}: {n:,}' for what, n in (+notes).items())}.")
-    if node is None and not hints.node_column and (not counts or notes["restarts"]):
+    if len(links) == 1 and not hints.node_column and (not counts or notes["restarts"]):
         note_other_labels(survey, {source.column})
     return links
 
@@ -92,7 +92,10 @@ def _times(table: Table, columns: dict[int, Column], hints: Hints) -> tuple[Numb
         if hints.time_column:
             raise
         return None, False
-    return (times.seconds, times.is_elapsed and not hints.time_column) if times else (None, False)
+    if times is None:
+        return None, False
+    table.notes.append(f"Times are in {times.description.removesuffix(', unless you pass --time-unit')}.")
+    return times.seconds, times.is_elapsed and not hints.time_column
 
 
 def _values(table: Table, source: Source, column: Column) -> Numbers:
@@ -100,7 +103,9 @@ def _values(table: Table, source: Source, column: Column) -> Numbers:
     index, label = source.column, table.label(source.column)
     if source.kind == "counter":
         table.notes.append(f"Losses are the gaps in {label}.")
-        return read_counts(column, table.columns[index])
+        numbers = read_counts(column, table.columns[index])
+        check_read(table, index, column, numbers)
+        return numbers
     if source.kind == "presence":
         table.notes.append(f"A packet is lost where {label} is missing.")
         return listed.read_presence(table, index, column).astype(float)

@@ -7,8 +7,17 @@ CLOCK = re.compile(
     r" ?((?:[A-Z]{1,5}\b)? ?(?:[+-]\d\d?(?::?\d\d)?(?!\d))?)"
 )
 LONGEST_STAMP = 64
-_DAY = r"(?<!\d)(\d{4}[-_./]\d\d?[-_./]\d\d?|\d\d?[-./]\d\d?[-./]\d\d(?:\d\d)?)"
+_DAY = r"(?<!\d)(\d{4}[-_./]\d\d?[-_./]\d\d?|\d\d?[-./](?:\d\d?|[A-Za-z]{3})[-./]\d\d(?:\d\d)?)"
 RESPELLINGS = (
+    # IMG_20190310_090004.jpg
+    (re.compile(r"(?m)^[^\W\d]{2,20}[_-](?=(?:19|20)\d\d[-_.\d])(.*?\d)(?:\.[A-Za-z]\w{1,3})?$"), r"\1"),
+    # 20190310090004250
+    (re.compile(r"(?<![\d.])(20\d\d[01]\d[0-3]\d[T_-]?[0-2]\d[0-5]\d[0-5]\d)_?(\d{3})(?!\d)"), r"\1.\2"),
+    # 190310_090004
+    (re.compile(r"(?<![\d.])(\d\d)([0-3]\d)(\d\d)(?=[T_-][0-2]\d[0-5]\d[0-5]\d(?!\d))"), r"\1/\2/\3"),
+    # A camera's 2019:03:10, and SAS's 10MAR2019
+    (re.compile(r"(?<!\d)((?:19|20)\d\d):(\d\d):(\d\d)(?=[ _T])"), r"\1-\2-\3"),
+    (re.compile(r"(?<!\d)(\d\d)([A-Z][A-Za-z]{2})(\d{4})"), r"\1-\2-\3"),
     # 20190310T090004
     (
         re.compile(
@@ -22,7 +31,7 @@ RESPELLINGS = (
     (
         re.compile(
             rf"{_DAY}(?:[T_ .-]|_-_|--| at | klo )"
-            r"([0-2]?\d)[-._h]?([0-5]\d)[-._m]?([0-5]\d)s?(?!\d)(?:[-_](\d{3})\b)?"
+            r"([0-2]?\d)[-._h]?([0-5]\d)[-._m]?([0-5]\d)s?(?!\d)(?:[-_](\d{3}|\d{6})\b)?"
         ),
         r"\1 \2:\3:\4.\g<5>0",
     ),
@@ -66,7 +75,7 @@ def is_stamp(cell: str) -> bool:
     """A time of day, with or without a date. An address has colons too."""
     if len(cell) > LONGEST_STAMP or cell.count(":") > 4 or "::" in cell:
         return False
-    if ":" not in cell and len(cell) < len("20190310090004"):
+    if ":" not in cell and len(cell) < len("190310_090004"):
         return False
     cell = cell if 0 < cell.count(":") < 3 and cell.isascii() else respelled(cell)
     if not CLOCK.search(cell) or _NOT_IN_A_STAMP.search(cell):

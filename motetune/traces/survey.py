@@ -16,7 +16,9 @@ from motetune.traces.times import Times, read_times
 _NO_LABEL = re.compile(
     r"-\d+|[+-]?\d*[.,]\d+|\d{4}-\d\d(?:-\d\d)?|\d+[/.]\d+[/.]\d{2,4}|list|.*[{=].*|.{100,}"
 )
-_MAY_COUNT = re.compile(r"[^\W\d]{0,12}[ #-]?\d[\d,.'\u2019 _]*|(?:0[xX])?[\da-fA-F]+|[\[(]\d+[\])]")
+_MAY_COUNT = re.compile(
+    r"[^\W\d]{0,12}[ #-]?\d[\d,.'\u2019 _]*(?:st|nd|rd|th)?|(?:0[xX])?[\da-fA-F]+|[\[(]\d+[\])]"
+)
 
 
 class Survey:

@@ -47,7 +47,7 @@ def epoch_unit(numbers: Numbers) -> str | None:
     return None
 
 
-def check_seconds(numbers: Numbers, label: str, words: set[str]) -> None:
+def check_seconds(numbers: Numbers, label: str, words: set[str], is_ticks: bool) -> None:
     """Of numbers that name no unit: stops if another is as likely as seconds."""
     known = np.unique(numbers[np.isfinite(numbers)])
     if len(known) < 2:
@@ -59,8 +59,10 @@ def check_seconds(numbers: Numbers, label: str, words: set[str]) -> None:
         raise UnitNotKnownError(
             f"{label} could be a spreadsheet's days, or seconds. Pass --time-unit d or s."
         )
-    if words & {"ticks", "tick", "asn", "jiffies", "cycles"}:
-        raise UnitNotKnownError(f"{label} counts ticks of a length that is not known. Pass --time-unit.")
+    if is_ticks:
+        raise UnitNotKnownError(
+            f"{label} counts ticks, of no stated length. Pass --time-unit s, ms, us or ns."
+        )
     is_usual = any(abs(gap / period - 1) < 0.01 for period in _USUAL_PERIODS)
     if span > _YEAR or gap > DAY / 4 or (are_whole and gap >= _WIDE_GAP and not is_usual):
         raise UnitNotKnownError(

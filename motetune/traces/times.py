@@ -15,6 +15,7 @@ from motetune.traces.time_units import EPOCH_RANGE, UNITS, WITH_UNIT, check_seco
 
 # With more of the times unreadable than this, the rest would mislead.
 _MOST_UNREAD = 0.3
+_TICKS = {"ticks", "tick", "asn", "jiffies", "cycles"}
 _MOST_STRAYS = 0.05
 
 
@@ -66,8 +67,7 @@ def _check_unread(column: Column, seconds: Numbers, where: str, may_be_prose: bo
     )
     unread = np.flatnonzero(np.isnan(seconds) & has_digit)
     if len(unread) > max(_MOST_UNREAD * len(column), 5) or np.isnan(seconds).all():
-        cells = (cell for chunk in column.chunks() for cell in chunk)
-        example = next((cell for row, cell in enumerate(cells) if row >= unread[:1].sum()), "")[:40]
+        example = column[int(unread[:1].sum())][:40]
         if np.isnan(seconds).all():
             raise InputError(f"no time can be read in {where}, such as {example!r}. Pass --time-column.")
         raise InputError(f"{len(unread):,} times in {where} cannot be read, such as {example!r}")
@@ -94,7 +94,10 @@ def _read_numbers(table: Table, index: int, column: Column, hints: Hints) -> tup
         or ("s" if words & {"epoch", "unix"} and np.nanmin(numbers) > 1e9 else None)
     )
     if unit is None:
-        check_seconds(numbers, table.label(index), words)
+        # Cooja counts milliseconds or microseconds, and says neither.
+        is_cooja = table.line is not None and (table.delimiter == ":" or "ID" in table.names)
+        is_ticks = bool(words & _TICKS) or (is_cooja and share(sample, str.isdigit) > 0.9)
+        check_seconds(numbers, table.label(index), words, is_ticks)
     seconds = numbers * UNITS[unit or "s"]
     seconds[np.abs(seconds) > 1e12] = np.nan
     if unit is None or unit != since_1970:

@@ -68,13 +68,19 @@ TRAITS = word_set(
     "mode version fw firmware protocol result table retries attempt attempts code class category action "
     "quality year month day hour minute second weekday count modulation application tenant profile pid pan"
 )
+# These have ids too.
+OCCASIONS = word_set(
+    "report message msg packet pkt frame uplink entry record row sample session run trial test experiment "
+    "batch job request trace boot cycle round trip cell file user project group process thread log logger "
+    "cluster command cmd correlation deduplication parent attributes context"
+)
 
 _DEVICE = (
     "node|mote|(?:end)?device|dev|knoten|gerat|geraet|noeud|nœud|appareil|nodo|dispositivo|设备|节点|узел"
 )
 _THING = (
     "sensor|station|meter|logger|tracker|beacon|board|thing|client|module|probe|endpoint|asset|machine|"
-    "equipment|instrument|terminal|capteur|sensore|sonde|sonda|estacion|fuhler|датчик"
+    "reader|feeder|equipment|instrument|terminal|capteur|sensore|sonde|sonda|estacion|fuhler|датчик"
 )
 _ID = "id|eui|eui64|uid|uuid|no|nr|num|number|serial|sn|code|key|identifier"
 _ADDRESS = "name|addr|address|mac|label|alias|ip"
@@ -88,9 +94,10 @@ NODE_NAMES = (
     r"entity(?:id)?|friendlyname|(?:mqtt)?topic|serial(?:no|number)",
     rf"(?:{_THING})(?:{_ADDRESS})?|source|origin|address|adresse|key",
     r"id|uid|name|nom|nombre|label|serial|ip|host(?:name)?|instance|target|item(?:name)?|feed(?:id|key)?|"
-    r"(?:location|room|site|place|zone)(?:id|name)?|standort|raum|ort|lieu|ubicacion",
+    r"(?:location|room|site|place|zone)(?:id|name)?|standort|raum|ort|lieu|ubicacion|peer|remote",
+    r".{2,30}(?:id|eui|name|addr|address|mac|serial)(?<!valid)(?<!humid)(?<!grid)(?<!ssid)",
 )
-DEVICE_RANK, SOURCE_RANK, SENDER_RANK, WEAK_RANK = 1, 2, 3, 6
+DEVICE_RANK, SOURCE_RANK, SENDER_RANK, TOPIC_RANK, WEAK_RANK = 1, 2, 3, 4, 6
 
 _PACKET = "(?:packet|pkt|pack|frame|msg|message|uplink|sample|paket|paquet|paquete|trame)"
 _NUMBER = "(?:no|nr|num|number|nummer|id|idx|index|cnt|count|counter)"

@@ -15,6 +15,7 @@ from motetune.traces.vocabulary import COUNTER_NAMES, NOT_A_COUNTER, has_a_role,
 _NUMERIC = re.compile(r"[\[(+-]?[\d.,:/ '+-]{0,60}\d(?:[eE][+-]?\d+)?[\])]?[:,]?|(?:0[xX]|(?=\d))[\da-fA-F]+")
 _ONE_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d*)(?:[.,]\d+)?")
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average|count|rows)\b(?![=:/_])", re.IGNORECASE)
+_OF_OUTCOMES = re.compile(r"(?i)outcomes?|result|status|acked|delivered|received|success|lost|loss")
 _DIGITS = re.compile(r"-?\d[\d.]*")
 _MOST_WORDS = 40
 
@@ -37,6 +38,7 @@ class Shape:
         self.width = min(max(widest * self._is_ragged, self.usual), limits.MOST_COLUMNS)
         columns = itertools.islice(itertools.zip_longest(*rows, fillvalue=""), self.width)
         self._numeric = [i for i, cells in enumerate(columns) if sum(map(is_value, cells)) >= 0.6 * len(rows)]
+        self._counts = Counter(map(_pattern, rows))
         patterns = Counter(map(_pattern, rows[3:-3]))
         self._patterns = {pattern for pattern, count in patterns.items() if count >= 3 and "0" in pattern}
 
@@ -51,11 +53,8 @@ class Shape:
         if _pattern(row) in self._patterns:
             return True
         if not self._numeric:
-            return (
-                self.width == 1
-                or any(re.search(r"\d", cell) for cell in row)
-                or not any(map(has_a_role, row))
-            )
+            is_plain = any(re.search(r"\d", cell) for cell in row) or self._counts[_pattern(row)] > 1
+            return is_plain or not any(has_a_role(cell) or _OF_OUTCOMES.fullmatch(cell) for cell in row)
         if _SUMMARY.match(row[0].strip()):
             return False
         cells = [row[index].strip() if index < len(row) else "" for index in self._numeric]

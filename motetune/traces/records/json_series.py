@@ -38,7 +38,8 @@ def holds_series(items: list[Raw], depth: int = 0) -> bool:
         return False
     opened = _OPEN.decode(tried)
     if isinstance(opened, list) and inner[0].is_plain:
-        return len(opened) > max(len(items), 3 * _SERIES)
+        are_times = len(opened) > 2 and all(has_a_time(msgspec.json.decode(raw)) for raw in opened[:30])
+        return are_times or len(opened) > max(len(items), 3 * _SERIES)
     is_timed = isinstance(opened, dict | list) and has_a_time(_context(opened))
     if is_timed != inner[0].is_timed:
         return not is_timed

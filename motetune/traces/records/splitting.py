@@ -70,9 +70,12 @@ class Splitter:
         return list(map(" ".join, split_rows(text.split("\n"), self.delimiter)))
 
     def _trimmed(self, cells: Cells) -> Cells:
+        text = "\n".join([*cells, ""])
         if self.delimiter == SPACES:
+            if not any(mark in text for mark in (",\n", ";\n", ":\n", '"')):
+                return cells
             return [cell.rstrip(",;:").strip('"') for cell in cells]
-        return list(map(str.strip, cells))
+        return list(map(str.strip, cells)) if " " in text or "\t" in text else cells
 
     def _of_lines(self, lines: list[str], wanted: list[int]) -> list[Cells]:
         return self._of_rows(list(split_rows(lines, self.delimiter)), wanted) if wanted else []

@@ -24,7 +24,8 @@ def read_text_table(spool: Spool, hints: Hints, advance: Advance) -> Table:
     if not (lines := _rows(opening + spread)):
         raise InputError("it holds no rows")
     head = [line[:_LONGEST_TRIED] for line in opening if re.search(r"[^\W_]", line)][:_HEAD]
-    sample = [line for line in sample_of(lines) if re.search(r"\d", line)] or lines[:_HEAD]
+    sample = [line for line in sample_of(lines) if re.search(r"\d", line)]
+    sample = sample if len(sample) > len(sample_of(lines)) / 20 else list(sample_of(lines))
     delimiter = find_delimiter(sample, head, hints)
     shape = Shape(list(split_rows(sample, delimiter)), delimiter)
     above, strays = _trim(spool, shape)

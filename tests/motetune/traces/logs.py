@@ -265,6 +265,21 @@ TIMED = {
             for m in own
         )
     ),
+    "an id of any kind of thing": rows(
+        "time,session_id,tank_id", lambda m: f"{m.iso},{m.ms // 10**6},{m.place}"
+    ),
+    "one topic, with ids in its payloads": rows(
+        "", lambda m: f'{m.iso} rtl/events {{"id":{m.node},"t":{m.temp}}}'
+    ),
+    "one kind of device, with a topic each": rows("", lambda m: f'{m.iso} a/{m.place} {{"device":"esp32"}}'),
+    "ESPHome": rows("", lambda m: f"[{m.at:%H:%M:%S}][D][sensor:094]: '{m.place}': Sending state {m.temp}"),
+    "openHAB": rows(
+        "", lambda m: f"{m.stamp}.000 [INFO ] [event] - Item '{m.place}' changed from {m.rssi % 5} to 3"
+    ),
+    "Cooja with the sink's lines": rows(
+        "",
+        lambda m: f"{m.iso}\tID:{m.node}\tSending request {m.seq}\n{m.iso}\tID:9\tReceived request {m.seq}",
+    ),
     "numbered labels": rows("time,hive,kg", lambda m: f"{m.iso},hive-{m.node},{m.temp}"),
     "addresses with no header": rows("", lambda m: f"{m.stamp},A4:C1:38:00:11:0{m.node},{m.temp}"),
     "logs that were joined": rows("time,pond,depth", lambda m: f"{m.iso},{m.place},{m.temp}", True),

@@ -29,10 +29,13 @@ LONE_LINKS = {
     "hexadecimal": rows("seq,rssi", lambda m: f"{m.seq:04X},{m.rssi}"),
     "hexadecimal with 0x": rows("", lambda m: f"RX seq=0x{m.seq % 256:02x} len=12"),
     "quoted thousands": rows("seq,rssi", lambda m: f'"{m.seq + 20_000:,}",{m.rssi}'),
+    "thousands and cents": rows("seq;rssi", lambda m: f"{m.seq + 950:,.2f};{m.rssi}"),
     "Swiss thousands": rows("seq;rssi", lambda m: f"{m.seq + 950:,};{m.rssi}".replace(",", "'")),
     "written as fractions": rows("seq,rssi", lambda m: f"{m.seq:.3f},{m.rssi}"),
     "four bits": rows("seq", lambda m: f"{m.seq % 16}"),
     "a payload with a prefix": rows("time,data", lambda m: f"{m.iso},PKT{m.seq:05}"),
+    "a payload with no keys": rows("time,text", lambda m: f"{m.iso},{m.seq}/2000 at {m.temp}"),
+    "a modem's reply": rows("", lambda m: f"+RCV=7,5,{m.seq},{m.rssi},40"),
     "a payload in JSON": records(lambda m: {"time": m.iso, "text": f"ping #{m.seq} of the day"}),
     "a list as the payload": rows("time;payload", lambda m: f"{m.iso};{m.temp},{m.seq},3.3"),
     "Arduino's LoRa example": rows(
@@ -60,6 +63,7 @@ LONE_LINKS = {
         "t,event,seq", lambda m: f"{m.epoch},send,{m.seq}" + f"\n{m.epoch},recv,{m.seq}" * m.came
     ),
     "words for outcomes": attempts("seq,what", lambda m: f"{m.seq},{'ok' if m.came else 'timeout'}"),
+    "losses alone, in words": attempts("lost", lambda m: str(not m.came)),
     "a status that varies": attempts("time,port,status", lambda m: f"{m.iso},1,{'OK' if m.came else 'FAIL'}"),
     "no signal as zero": attempts("seq,rssi", lambda m: f"{m.seq},{m.rssi * m.came}"),
     "gateways that heard it": rows("fcnt,gateway", each(gateways, lambda m, name, _: f"{m.seq},{name}")),
@@ -88,6 +92,24 @@ LONE_NODES = {
             *("%Y-%m-%d_%H.%M.%S.%f", "%Y-%m-%d %H:%M:%S:000", "%Y年%m月%d日 %H:%M:%S", "%m-%d %H:%M:%S.%f"),
         )
     },
+    **{
+        spelling: stamped(spelling, ";")
+        for spelling in (
+            *("IMG_%Y%m%d_%H%M%S.jpg", "%d%b%Y:%H:%M:%S", "%Y-%m-%d_%H-%M-%S_%f", "%Y%m%d%H%M%S000"),
+            *("%Y:%m:%d %H:%M:%S", "%d. März %Y %H:%M:%S", "%d-%b-%Y_%H.%M.%S"),
+        )
+    },
+    "a count in the payload that stands still": records(
+        lambda m: {"time": m.iso, "count": m.seq // 2, "gateways": [{"id": m.rssi % 2}]}
+    ),
+    "rows that were copied": rows("time,v", each(gateways, lambda m, *_: f"{m.iso},{m.temp}")),
+    "a second antenna, at times": rows(
+        "time,aerial",
+        each(
+            lambda m: gateways(m)[: 1 + (m.seq % 2 == 0)],
+            lambda m, name, late: f"{m.epoch + late:.3f},{name}",
+        ),
+    ),
     "dotted stamps among spaces": stamped("%Y-%m-%d %H.%M.%S", " "),
     "a date, then a dotted time": rows("date;time;v", lambda m: f"{m.at:%d.%m.%Y;%H.%M.%S};3"),
     "a column for each part": rows(

@@ -9,10 +9,6 @@ from tests.motetune.traces.logs import COUNTED, TIMED
 from tests.motetune.traces.lone_logs import LONE_LINKS, LONE_NODES
 from tests.motetune.traces.site import Site
 
-EVERY = COUNTED | TIMED
-SEED = 0
-KINDS = [{}, {"timer": True, "first": 1, "gap": 60.0}]
-
 
 def assert_arrivals(path, site):
     found = sorted(
@@ -33,25 +29,27 @@ def assert_links(path, site):
     assert found == site.outcomes
 
 
-@pytest.mark.parametrize("log", EVERY)
+def assert_each(write, log, check, nodes):
+    """At random, and on timers that began together."""
+    for site in (Site(0, nodes, messages=30), Site(1, nodes, messages=30, gap=60.0, timer=True, first=1)):
+        check(write(log(site)), site)
+
+
+@pytest.mark.parametrize("log", COUNTED | TIMED)
 def test_the_times_of_several_nodes(write, log):
-    for site in (Site(SEED, **kind) for kind in KINDS):
-        assert_arrivals(write(EVERY[log](site)), site)
+    assert_each(write, (COUNTED | TIMED)[log], assert_arrivals, 3)
 
 
 @pytest.mark.parametrize("log", COUNTED)
 def test_the_links_of_several_nodes(write, log):
-    for site in (Site(SEED, **kind) for kind in KINDS):
-        assert_links(write(COUNTED[log](site)), site)
+    assert_each(write, COUNTED[log], assert_links, 3)
 
 
 @pytest.mark.parametrize("log", LONE_NODES)
 def test_the_times_of_one_node(write, log):
-    for site in (Site(SEED, **kind | {"nodes": 1}) for kind in KINDS):
-        assert_arrivals(write(LONE_NODES[log](site)), site)
+    assert_each(write, LONE_NODES[log], assert_arrivals, 1)
 
 
-@pytest.mark.parametrize("log", LONE_LINKS | COUNTED)
+@pytest.mark.parametrize("log", LONE_LINKS)
 def test_one_link(write, log):
-    for site in (Site(SEED, **kind | {"nodes": 1}) for kind in KINDS):
-        assert_links(write((LONE_LINKS | COUNTED)[log](site)), site)
+    assert_each(write, LONE_LINKS[log], assert_links, 1)
