@@ -104,12 +104,11 @@ OTHERS = [
     case("poor link", 0.03, Poisson(0.5), GRID, BurstyLink(0.5, 0.7), overhears=False, retries=1),
     case("storm, caught polls only", 0.04, _STORMS, GRID, overhears=False, **_STORM),
     case("airtime 50 ms, 4 a poll", 0.03, Poisson(1.5), GRID, overhears=False, airtime=0.05, per_poll=4),
+    case("Erlang-40, caught polls only", 0.03, Poisson(2.0), ErlangPolls(1.0, 40), overhears=False),
 ]
-# Polls that are nearly regular but wander, with nobody to report them: no source of polls describes these.
-BEYOND = [case("Erlang-40, caught polls only", 0.03, Poisson(2.0), ErlangPolls(1.0, 40), overhears=False)]
 NO_GAIN = [
     case("sparse, Poisson polls", NO_HARM, Poisson(0.02), RANDOM, overhears=False),
     case("sparse, periodic", NO_HARM, Poisson(0.01), GRID, overhears=False),
     case("α = 1", NO_HARM, Poisson(1.0), RANDOM, overhears=False, alpha=1.0),
 ]
-CASES = {entry.name: entry for entry in (*MAIN, *HARDER, *OTHERS, *BEYOND, *NO_GAIN)}
+CASES = {entry.name: entry for entry in (*MAIN, *HARDER, *OTHERS, *NO_GAIN)}

@@ -93,7 +93,7 @@ def main() -> None:
     with multiprocessing.Pool() as pool:
         rows = list(track(pool.imap(measure, jobs), total=len(jobs), console=Console(stderr=True)))
     Console(width=140).print(_table(rows))
-    sys.exit(any(not row.passes and row.case not in cases.BEYOND for row in rows))
+    sys.exit(not all(row.passes for row in rows))
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def measure() -> list[Figure]:
     return [
         Figure("Highest sustained rate", rate, " reports/s", f"{_NODES:,} nodes"),
         Figure("From a report to its push at half that rate, median", np.median(waits), " ms", detail),
-        Figure("The same, 99th percentile", np.quantile(waits, 0.99), " ms"),
+        Figure("The same, 99th percentile", np.quantile(waits, 0.99), " ms", at_most=50),
         Figure("Idle CPU", 100 * idle, "% of a core", f"{_NODES:,} nodes"),
     ]
 

@@ -2,16 +2,20 @@
 
 import subprocess
 import sys
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchmarks.speed.figure import Figure
+from benchmarks.speed.kinds import BOUNDED, KINDS
 from benchmarks.speed.load import serving
 from benchmarks.speed.workload import Site
 
-_FEW, _MANY = 100, 10_000
+_FEW, _MANY, _JOINING = 100, 10_000, 1000
+_MOST_CPU = 1.6
 _RATE = 3000
 # Reports of each node: enough for a stretch to end, and then how far nodes are out of step.
 _WARM_UP, _STAGGER = 12, 11
+_MOST_REPORTS = _WARM_UP + _STAGGER + 500
 
 
 class _Run(NamedTuple):
@@ -21,40 +25,46 @@ class _Run(NamedTuple):
     megabytes: float
     messages_per_report: float
 
+    @property
+    def ratio(self) -> float:
+        return self.seconds / self.bare_seconds
+
 
 def measure() -> list[Figure]:
-    few, many = _run(_FEW, 500), _run(_MANY, 10)
-    detail = f"{few.seconds * 1e6:.0f} µs and {few.bare_seconds * 1e6:.0f} µs"
+    mix, many = _run(_FEW, 500), _run(_MANY, 10)
+    kinds = {kind: _run(_FEW, 500 if kind == BOUNDED else 200, [kind]) for kind in KINDS}
+    worst = max(kinds, key=lambda kind: kinds[kind].ratio)
+    joining = _run(_JOINING, 10, mature=False)
+    detail = f"{many.seconds * 1e6:.0f} µs; the bare client took {many.bare_seconds * 1e6:.0f} µs"
     return [
+        _cpu("Daemon's CPU for a report, beside a bare client's: the mix", mix, _MOST_CPU),
+        _cpu(f"The same for `{BOUNDED}` nodes", kinds[BOUNDED], _MOST_CPU),
+        _cpu(f"The same for the worst kind, `{worst}`", kinds[worst]),
+        _cpu(f"The same for the first ten reports of {_JOINING:,} new nodes", joining),
         Figure(
-            "Daemon's CPU for a report, beside a bare client's",
-            few.seconds / few.bare_seconds,
-            "×",
-            f"{detail}; {few.messages_per_report:.1f} messages a report",
-            at_most=2,
+            f"CPU for a report at {_MANY:,} nodes, beside {_FEW}", many.ratio / mix.ratio, "×", detail, 1.5
         ),
-        Figure(
-            f"CPU for a report at {_MANY:,} nodes, beside {_FEW}",
-            many.seconds / few.seconds,
-            "×",
-            f"{many.seconds * 1e6:.0f} µs; the bare client took {many.bare_seconds * 1e6:.0f} µs",
-            at_most=1.5,
-        ),
-        Figure(
-            "Daemon's resident memory for a node",
-            1000 * (many.megabytes - few.megabytes) / (_MANY - _FEW),
-            " kB",
-            f"{few.megabytes:.0f} MB and {many.megabytes:.0f} MB",
-            at_most=64,
-        ),
+        _memory("Daemon's resident memory for a node: the mix", mix, many),
+        _memory(f"The same for `{BOUNDED}` nodes", kinds[BOUNDED], _run(_MANY, 10, [BOUNDED])),
     ]
 
 
-def _run(nodes: int, rounds: int) -> _Run:
-    site = Site(nodes, _WARM_UP + rounds + _STAGGER, mature=True)
-    reports = site.reports(_WARM_UP, _WARM_UP + rounds, _STAGGER)
+def _cpu(name: str, run: _Run, at_most: float | None = None) -> Figure:
+    times = f"{run.seconds * 1e6:.0f} µs and {run.bare_seconds * 1e6:.0f} µs"
+    return Figure(name, run.ratio, "×", f"{times}; {run.messages_per_report:.1f} messages a report", at_most)
+
+
+def _memory(name: str, few: _Run, many: _Run) -> Figure:
+    detail = f"{few.megabytes:.0f} MB and {many.megabytes:.0f} MB"
+    return Figure(name, 1000 * (many.megabytes - few.megabytes) / (_MANY - _FEW), " kB", detail, at_most=64)
+
+
+def _run(nodes: int, rounds: int, kinds: Sequence[str] = tuple(KINDS), mature: bool = True) -> _Run:
+    first, stagger = (_WARM_UP, _STAGGER) if mature else (0, 1)
+    site = Site(nodes, _MOST_REPORTS if mature else rounds, mature, of=kinds)
+    reports = site.reports(first, first + rounds, stagger)
     with serving(site, "nodes_with_metrics = 0") as load:
-        load.send_unpaced(site.reports(0, _WARM_UP, _STAGGER))
+        load.send_unpaced(site.reports(0, first, stagger))
         command = [sys.executable, "-m", "benchmarks.speed.bare_client", load.broker.port, len(reports)]
         with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as bare:
             try:

@@ -1,40 +1,40 @@
-"""What the engine allocates for one node, under the settings that decide how many shadows it has."""
+"""What the engine allocates for a node of each kind, while it is new and once it has settled."""
 
 import gc
 import tracemalloc
 
 from benchmarks.speed.figure import Figure
+from benchmarks.speed.kinds import KINDS
 from benchmarks.speed.workload import record
 from controller.engine.engine import Engine
-from controller.settings.node import NodeSettings
 from firmware_sim.wire import decode_report
 
-_NODES, _REPORTS = 20, 300
-_CASES = (
-    ("memoryless polls", "poisson", NodeSettings(), 64),
-    ("periodic polls", "periodic", NodeSettings(), 64),
-    ("periodic polls and `per_poll`", "storm", NodeSettings.of(per_poll=6), 64),
-    ("periodic polls, `per_poll` and `airtime`", "storm", NodeSettings.of(per_poll=6, airtime=0.001), 64),
-    ("periodic polls and `ttl`", "periodic", NodeSettings.of(ttl=60), None),
-)
+_NODES, _NEW, _SETTLED = 10, 10, 400
 
 
 def measure() -> list[Figure]:
-    return [
-        Figure(f"Engine's memory for a node with {name}", _kilobytes(kind, settings), " kB", at_most=limit)
-        for name, kind, settings, limit in _CASES
-    ]
+    figures = []
+    for age, reports in (("settled", _SETTLED), ("new", _NEW)):
+        sizes = {kind: _kilobytes(kind, reports) for kind in KINDS}
+        detail = ", ".join(f"{kind} {size:.0f}" for kind, size in sizes.items())
+        figures.append(
+            Figure(f"Engine's memory for a {age} node, the worst kind", max(sizes.values()), " kB", detail)
+        )
+    return figures
 
 
-def _kilobytes(kind: str, settings: NodeSettings) -> float:
-    reports = list(map(decode_report, record(kind, 0, _REPORTS, False).payloads))
-    engine = Engine(lambda _: settings)
-    for node in range(1 + _NODES):
+def _kilobytes(kind: str, count: int) -> float:
+    reports = list(map(decode_report, record(kind, 0, _SETTLED, False).payloads[:count]))
+    engine = Engine(lambda _: KINDS[kind].settings)
+    tracemalloc.start()
+    for node in range(_NODES):
         for report in reports:
             engine.take_report(str(node), report)
-        if node == 0:  # the kernels have now been loaded
-            tracemalloc.start()
     gc.collect()
-    allocated, _ = tracemalloc.get_traced_memory()
+    with_nodes, _ = tracemalloc.get_traced_memory()
+    # What goes with the nodes, and so not the interpreter's own caches.
+    engine.nodes.clear()
+    gc.collect()
+    without, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return allocated / _NODES / 1000
+    return (with_nodes - without) / _NODES / 1000

@@ -24,7 +24,7 @@ def measure() -> list[Figure]:
         megabytes = log.stat().st_size / 1e6
     ours, plain = map(min, zip(*rounds, strict=True))
     detail = f"{ours:.1f} s and {plain:.1f} s for {len(reports):,} reports, {megabytes:.0f} MB"
-    return [Figure("`replay`, beside json.loads on each line", ours / plain, "×", detail, at_most=5)]
+    return [Figure("`replay`, beside json.loads on each line", ours / plain, "×", detail, at_most=4)]
 
 
 def _replay(log: Path, config: Path) -> float:

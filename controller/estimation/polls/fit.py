@@ -21,6 +21,7 @@ _CLOCK_JUMP = 100
 _REGULAR = 0.02
 # The tail is only estimated, so a call just after it may not have waited either.
 _TAIL_MARGIN = 1.05
+_SAME_PERIOD = 0.04
 
 
 class PollFit:
@@ -28,6 +29,7 @@ class PollFit:
         "period",
         "_complete",
         "_hides_period",
+        "_wandering",
         "_gaps",
         "_waits",
         "_count",
@@ -44,6 +46,7 @@ class PollFit:
         """For how long after a visit a call need not wait."""
         self._set_period = set_period
         self._complete = self._hides_period = False
+        self._wandering = 0.0
         self._gaps: Floats = np.empty(0)
         self._waits: Floats = np.empty(0)
         self._count = self._seconds = self._squares = 0.0
@@ -121,14 +124,29 @@ class PollFit:
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
+            if self._wandering:
+                self.period = None
             had_period = self.period
             self._find_grid_of_catches()
             is_new = self.period and not (had_period or self._set_period)
             self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
             if self._hides_period:
                 self.period = None
+        if self.period or self._hides_period:
+            self._wandering = 0.0
         if not self.period:
             self._judge_waits()
+            self._follow_wandering_polls()
+
+    def _follow_wandering_polls(self) -> None:
+        """Once the node batches, its catches are too far apart to show them. So they stay until disproved."""
+        waits = self.call_waits
+        found = waits.wandering_period() if self.connects and not self.linked_for else None
+        if found and abs(found - self._wandering) > _SAME_PERIOD * found:
+            self._wandering = found
+        elif self._wandering and not found and not waits.fit_within(self._wandering):
+            self._wandering = 0.0
+        self.period = self._wandering or None
 
     def _find_grid_of_catches(self) -> None:
         """Periodic traffic puts even memoryless polls near a grid, though only to within a wait.

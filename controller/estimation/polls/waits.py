@@ -8,6 +8,9 @@ _KEPT = 96
 # Kolmogorov's distance from an exponential, times √n. Memoryless waits pass the first one time in 1,000.
 _UNLIKE, _STILL_UNLIKE = 1.5, 0.9
 _LEAST = 4
+# As shares of a period: how soon a call must come, and the most that a gap between polls may deviate.
+_SOON, _MOST_WANDER = 0.7, 0.22
+_LEAST_SOON, _CLEAR = 12, 1.0
 
 
 class Waits:
@@ -32,6 +35,26 @@ class Waits:
         below = 1 - np.exp(-waits / mean) if mean > 0 else np.full(count, 1.0)
         distance = np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count
         self.have_memory = bool(distance * count**0.5 > (_STILL_UNLIKE if self.have_memory else _UNLIKE))
+
+    def wandering_period(self) -> float | None:
+        """That of polls which are nearly regular but keep no grid, if calls soon after a visit show one.
+
+        Such a call is caught by the very next poll, so the later it begins, the less it waits.
+        """
+        soon = self._rests < _SOON * 2 * self._waits.mean()
+        if (count := np.count_nonzero(soon)) < _LEAST_SOON:
+            return None
+        waits, gaps = self._waits[soon], self._waits[soon] + self._rests[soon]
+        period, spread = float(gaps.mean()), float(gaps.std())
+        is_regular = spread < _MOST_WANDER * period and waits.std() > (1 + _CLEAR / count**0.5) * spread
+        return period if is_regular else None
+
+    def fit_within(self, period: float) -> bool:
+        """Whether they could be the waits for such polls."""
+        waits = self.ascending
+        return bool(
+            waits[len(waits) // 10] < period / 2 and period / 2 < waits[-len(waits) // 10] < 1.4 * period
+        )
 
     def vanish_within(self, tail: float) -> bool:
         """Whether calls within the tail wait less than others, so that the link is up, not only the radio."""

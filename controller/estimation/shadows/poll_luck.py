@@ -1,8 +1,8 @@
-"""How lucky the shadows that call by count have been with periodic polls.
+"""How lucky the shadows have been with periodic polls.
 
-A batch mostly fills at a random phase, so its call waits half a period on average. Of hundreds of shadows
-the luckiest would win. Fast traffic does keep step with the polls, though. So a shadow's distance from
-that average counts as luck only as far as noise explains the distances of all shadows with a similar W.
+Under sparse traffic, or when a batch fills, a call falls at a random phase and waits half a period on
+average. Of hundreds of shadows the luckiest would win. Fast traffic does keep step with the polls, though.
+So a shadow's distance from that average counts as luck only while noise explains those of its neighbours.
 """
 
 import numpy as np
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.compiled.jit import hot_kernel
 
-_NEIGHBOURS = 1
+_NEIGHBOURS = 2
+# Up to this many times the variance of pure luck, all of it is taken for luck. Neighbours share much of it.
+_PLAUSIBLE = 2.5
 
 
 @hot_kernel
@@ -25,6 +27,6 @@ def seconds_spared(
             for shadow in range(near, len(calls), columns):
                 squares += (calls[shadow] * period / 2 - calling[shadow]) ** 2 / max(calls[shadow], 1.0)
                 count += 1
-        share = min(count * period**2 / 12 / squares, 1.0) if squares else 0.0
+        share = min(_PLAUSIBLE * count * period**2 / 12 / squares, 1.0) ** 2 if squares else 0.0
         for shadow in range(column, len(calls), columns):
             spared[shadow] = share * (calls[shadow] * period / 2 - calling[shadow])

@@ -25,6 +25,8 @@ from firmware_sim.compiled.jit import hot_kernel
 _MODEL_MESSAGES = 100
 # Shares of the cost. New prices that change less are put off; the past's noise is no guide to much more.
 _SLIGHT, _SWEEPING = 0.003, 0.3
+# In periods between messages.
+_SPARSE = 3
 
 
 class Split(NamedTuple):
@@ -182,7 +184,7 @@ class Surface:
     def compare(self, shadow: int, polls: PollFit, doubt: Floats | None = None) -> Comparison:
         """`doubt` is the covariance of the prices of calling, a visit and an attempt."""
         paid, gains, variances = self.history.compare(shadow)
-        if len(self.grid.counts) and polls.period and not self.prices.tail:
+        if polls.period and not self.prices.tail:
             luck = self._poll_luck(polls.period) / self.history.messages
             paid, gains = paid + luck[shadow], gains + luck[shadow] - luck
         settings, interval, messages = self.settings, polls.interval, self.history.messages
@@ -208,10 +210,12 @@ class Surface:
         return Comparison(paid, gains, np.sqrt(variances))
 
     def _poll_luck(self, period: float) -> Floats:
-        """In cost. The plain shadows share most of their luck, and are left as they are."""
+        """In cost."""
         columns, spared, prices = len(self.grid.w), np.zeros(self._totals.shape[1]), self.prices
         first, calls = self.grid.plain * columns, self._uses[0]
-        seconds_spared(self._totals[rows.CALLING, first:], calls[first:], columns, period, spared[first:])
+        # Dense traffic keeps plain shadows in step with the polls, and they share most of their luck.
+        for kind in (slice(first, None), *[slice(first)] * (self.mean_gap > _SPARSE * period)):
+            seconds_spared(self._totals[rows.CALLING, kind], calls[kind], columns, period, spared[kind])
         waiting = self.messages / calls.clip(1.0)
         return np.asarray(spared * (prices.alpha * prices.calling + prices.delay * waiting))
 
