@@ -233,7 +233,8 @@ class Estimator:
         leaving = settings.ttl, 0.0 if settings.ttl else books.expired / seconds, books.moved / seconds
         polls = self.polls.with_waits(self.polls.schedule(stretch, receiver), stretch.marks)
         leaves_at, expires = draw_leaves(arrivals, *leaving)
-        world = World(arrivals, leaves_at, expires, polls, self.link.chances(), 0, 0, 0.0, inf)
+        link = self.ledger.rules.with_crowding(self.link.chances())
+        world = World(arrivals, leaves_at, expires, polls, link, 0, 0, 0.0, inf)
         return self._by_present_rules(world), any(leaving)
 
     def _by_present_rules(self, world: World) -> World:

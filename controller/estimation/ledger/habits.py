@@ -4,6 +4,7 @@ A visit that leaves messages behind has met one of two limits: on deliveries, or
 A limit is found once visits have stopped at the same count a few times, and lost when one goes past it.
 """
 
+from controller.estimation.ledger import crowding
 from firmware_sim.compiled.arrays import Record
 from firmware_sim.compiled.jit import step
 
@@ -12,6 +13,8 @@ USUAL_RETRIES = 3
 # More is asked of a count that visits have passed before: other nodes may cut a visit short anywhere.
 _VOTES, _VOTES_AGAINST_THE_PAST = 3, 12
 _MEMORY_ATTEMPTS = 500
+# As a share of the airtime, which a rare stall may have doubled.
+_AT_ONCE = 0.25
 
 FIELDS = [
     *[(f"learns_{name}", "?") for name in ("per_poll", "retries", "airtime")],
@@ -22,6 +25,7 @@ FIELDS = [
     ("attempt_seconds", "f8", (2,)),  # the mean of later attempts, and of a visit's first
     ("attempts_timed", "i8", (2,)),
     ("last_stamp", "f8"),
+    *crowding.FIELDS,
 ]
 
 
@@ -36,6 +40,7 @@ def note_poll(state: Record, caught: bool) -> None:
 @step
 def note_attempt(state: Record, delivered: bool) -> None:
     """Within a visit, before the ledger counts it."""
+    crowding.note_attempt(state, delivered)
     for kind in (DELIVERIES, FAILURES):
         run = state.run[kind]
         state.passed[kind] = max(state.passed[kind], run)
@@ -52,6 +57,13 @@ def note_attempt(state: Record, delivered: bool) -> None:
         state.attempt_seconds[first] += off / min(state.attempts_timed[first], _MEMORY_ATTEMPTS)
     state.last_stamp, state.polled_since_tx = state.clock, False
     _adopt(state)
+
+
+@step
+def is_stamped_at_its_start(state: Record) -> bool:
+    """Of a visit's first attempt, which then falls on the poll. With backoffs, one may only be quick."""
+    is_usual = state.attempt_seconds[1] < state.airtime * _AT_ONCE
+    return bool(is_usual and state.clock - state.last_tx < state.airtime / 2)
 
 
 @step

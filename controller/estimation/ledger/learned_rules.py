@@ -1,8 +1,9 @@
 """The firmware's rules as habits.py has learned them, beside what the settings say."""
 
+from controller.estimation.ledger.crowding import chances_by_place
 from controller.estimation.ledger.habits import DELIVERIES, FAILURES
 from controller.settings.node import NodeSettings
-from firmware_sim.compiled.arrays import Record
+from firmware_sim.compiled.arrays import Floats, Record
 from firmware_sim.node import Rules
 
 LEARNABLE = ("per_poll", "retries", "airtime")
@@ -11,6 +12,8 @@ _PROOF = 8
 _TIMED_PROOF = 50
 # An airtime may be off by this share, or by these seconds.
 _AIRTIME_LEEWAY, _TICK = 0.3, 0.002
+# A first attempt that is longer by less than this share, and than a tick, counts as any other.
+_SLIGHT = 0.03
 
 
 class LearnedRules:
@@ -34,7 +37,10 @@ class LearnedRules:
         """How much longer a visit's first attempt takes, as when a session must be opened."""
         first: float = self._state["attempt_seconds"].item(1)
         airtime = float(self._state["airtime"])
-        return first - airtime if airtime and first > airtime + _TICK else 0.0
+        return first - airtime if airtime and first > airtime + min(_TICK, _SLIGHT * airtime) else 0.0
+
+    def with_crowding(self, link: Floats) -> Floats:
+        return chances_by_place(self._state["outcomes_by_place"].astype(float), link)
 
     def note_restart(self) -> None:
         """It may have new firmware, so what spoke against the settings must be seen again."""

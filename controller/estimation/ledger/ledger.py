@@ -25,6 +25,7 @@ _FIRST_POLLS = 6
 _REMEMBERED: tuple[str, ...] = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")
 _REMEMBERED += ("timers", "busy_timers", "proven_w", "longest_queue", "readings", "calls_unheard")
 _REMEMBERED += ("passed", "limit", "support", "attempt_seconds", "attempts_timed", "full_batches")
+_REMEMBERED += ("outcomes_by_place", "placed")
 
 
 def wait_of(held: Values) -> float:

@@ -218,8 +218,7 @@ def _attempt(state: Record, delivered: bool) -> None:
     if state.phase == VISITED:
         habits.note_attempt(state, delivered)
     if state.attempts == 0:
-        # Some firmware stamps an attempt as it starts. The first of a visit then falls on the poll.
-        state.tx_lag = state.airtime * (state.clock - state.last_tx < state.airtime / 2)
+        state.tx_lag = state.airtime * habits.is_stamped_at_its_start(state)
     count(state, BUFFERED, delivered * state.tx_lag)
     active = _rest(state, state.clock + state.tx_lag) if state.phase == VISITED else 0.0
     count(state, ACTIVE, active)

@@ -18,7 +18,8 @@ class World(NamedTuple):
     """Whether it then expires, rather than moves."""
     polls: Schedule
     link: Floats
-    """P(success) by [first attempt of a visit][the attempt before got through]."""
+    """P(success) by [first attempt of a visit][the attempt before got through]. Any further rows are for
+    the third attempt of a visit, the fourth and so on; the last holds from there on."""
     per_poll: int
     retries: int
     airtime: float
@@ -32,7 +33,8 @@ class World(NamedTuple):
 
 @step
 def gets_through(link: Floats, poll: float, attempt: int, last_ok: bool) -> bool:
-    chance = link[int(attempt == 0), int(last_ok)]
+    place = min(attempt, len(link) - 1)
+    chance = link[place if place > 1 else int(attempt == 0), int(last_ok)]
     return bool(chance >= 1 or keyed_random.uniform(keyed_random.LINK, poll, attempt) < chance)
 
 
