@@ -4,11 +4,11 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm \
-	prometheus chromium chromium-driver systemd clang libclang-rt-dev
+	prometheus chromium chromium-driver systemd clang libclang-rt-dev g++ libns3-dev
 # For each fuzzer. CI gives a seed and a number of runs instead.
 FUZZ ?= -max_total_time=1800
 
-.PHONY: demo test test-slow lint fuzz fuzz-path fuzz-lines fuzz-c bench speed hil size dashboard system-deps lock clean
+.PHONY: demo test test-slow lint fuzz fuzz-path fuzz-lines fuzz-c bench speed hil ns3 size dashboard system-deps lock clean
 
 demo: $(READY)
 	$(BIN)/motetune demo
@@ -54,6 +54,11 @@ speed: $(READY)
 hil: $(READY)
 	@$(MAKE) -s -C examples/qemu
 	@examples/qemu/hil.sh build/qemu/node.elf $(BIN)/motetune
+
+# The C library in ns-3's nodes, tuned in a closed loop. CI gives NS3=--short.
+ns3: $(READY)
+	@$(MAKE) -s -C examples/ns3
+	$(BIN)/python -m benchmarks.ns3 $(NS3)
 
 size:
 	@$(MAKE) -s -C examples/qemu size

@@ -1,0 +1,55 @@
+"""The best fixed values, by trying them in ns-3."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean
+
+from benchmarks.ns3.simulation import PROGRAM, Case, Truth, Values, command, simulate
+
+_W_MAX = 30.0
+_COARSE = (0.0, 0.25, 1.0, 3.0, 6.0, 10.0, 15.0, 21.0, _W_MAX)
+_FINALISTS = 3
+
+Cost = Callable[[Values, int], float]
+
+
+@functools.cache
+def _program_digest() -> str:
+    return hashlib.sha256(PROGRAM.read_bytes()).hexdigest()[:16]
+
+
+def fixed(case: Case, seed: int, values: Values) -> Truth:
+    """A seed always gives the same run, so results are kept beside the program until it changes."""
+    path = PROGRAM.parent / "fixed" / _program_digest() / "".join(command(case, seed, values)[1:])
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_name(path.name + "~")
+        unfinished.write_text(json.dumps(simulate(case, seed, values)))
+        unfinished.replace(path)
+    return Truth._make(json.loads(path.read_text()))
+
+
+def best_values(case: Case, seeds: Sequence[int], cost: Cost) -> Values:
+    """It searches on the first seed, one parameter at a time, and lets all seeds choose among the best."""
+    costs: dict[Values, float] = {}
+
+    def best_after(candidates: Iterable[Values]) -> Values:
+        costs.update({values: cost(values, seeds[0]) for values in candidates if values not in costs})
+        return min(costs, key=costs.__getitem__)
+
+    def with_w(values: Values, ws: Iterable[float]) -> list[Values]:
+        return [values._replace(w=round(w, 3)) for w in ws if 0 <= w <= _W_MAX]
+
+    best = best_after(with_w(Values(), _COARSE))
+    if case.by_count:
+        best = best_after(Values(_W_MAX, batch=batch) for batch in range(2, 13))
+    best = best_after(with_w(best, (best.w * share for share in (0.7, 0.85, 1.15))))
+    # The cost has a valley in each period of the polls.
+    best = best_after(with_w(best, (best.w + case.poll_period * fifth / 5 for fifth in (-2, -1, 1, 2))))
+    best_after(best._replace(theta=theta) for theta in (8, 16))
+    # A θ that is never reached changes nothing, and must not take a finalist's place.
+    distinct = {each: values for values, each in reversed(costs.items())}
+    finalists = [distinct[each] for each in sorted(distinct)[:_FINALISTS]]
+    return min(finalists, key=lambda values: fmean(cost(values, seed) for seed in seeds))

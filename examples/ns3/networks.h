@@ -1,0 +1,17 @@
+// Each function gives the first node the gateway's radio, and the others a mote each.
+#pragma once
+
+#include "mote.h"
+
+#include <ns3/node-container.h>
+#include <ns3/propagation-loss-model.h>
+
+#include <memory>
+#include <vector>
+
+using Motes = std::vector<std::unique_ptr<Mote>>;
+using Loss = ns3::Ptr<ns3::PropagationLossModel>;
+
+// Beacons come every 983 ms. The active period after each lasts 15.36 ms times 2 ^ superframeOrder.
+Motes BeaconNetwork(ns3::NodeContainer nodes, Loss loss, uint8_t superframeOrder, bool tracksBeacons);
+Motes WifiNetwork(ns3::NodeContainer nodes, Loss loss, ns3::Time tail);

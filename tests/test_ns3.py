@@ -1,0 +1,94 @@
+"""The example that `make ns3` runs, and how that judges it."""
+
+import fcntl
+import math
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from benchmarks.ns3.__main__ import Run, passes
+from benchmarks.ns3.gateways import InProcess, daemon
+from benchmarks.ns3.simulation import BEACON_PERIOD, CASES, PROGRAM, Values, simulate
+from benchmarks.ns3.sweep import best_values
+from firmware_sim.compact import decode
+from tests.programs import ROOT, need
+
+
+@pytest.fixture(scope="module")
+def _built():
+    need("g++")
+    if not Path("/usr/include/ns3").exists():
+        pytest.skip("ns-3 is missing: run `make system-deps`")
+    with (ROOT / "examples" / "ns3" / "Makefile").open() as makefile:
+        fcntl.flock(makefile, fcntl.LOCK_EX)  # another worker may be building it
+        subprocess.run(["make", "-s", "-C", Path(makefile.name).parent], check=True)
+
+
+@pytest.mark.parametrize(
+    ("alone", "tuned", "ok"), [(50, 10.79, True), (50, 10.81, False), (10, 10.19, True), (10, 10.21, False)]
+)
+def test_each_limit_can_be_missed(alone, tuned, ok):
+    assert passes(Run(alone, 10, tuned, 0, 0, 0)) == ok
+
+
+def test_the_sweep_finds_the_valley_and_the_threshold():
+    def cost(values, _seed):
+        ripple = math.cos(2 * math.pi * values.w / BEACON_PERIOD)
+        return 100 / (1 + values.w) + values.w + 0.5 * ripple - (values.theta == 16)
+
+    lowest = min(cost(Values(step / 100, 16), 1) for step in range(3000))
+    assert cost(best_values(CASES["listen"], [1, 2], cost), 1) <= 1.01 * lowest
+
+
+def radio_time_by_theory(name, visits, seconds):
+    """Of one node at W = 0, without the attempts."""
+    scan, guard, beacon = 0.12, 0.002, 0.0007
+    return {
+        "listen": visits * BEACON_PERIOD * 0.54,  # a call comes a little sooner after a visit than later
+        "track": (seconds + 60) / BEACON_PERIOD * (guard + beacon),
+        "wifi": visits * scan,
+        "wifi-tail": seconds * (1 - math.exp(-0.5 * 2) / (1 + 0.5 * scan * math.exp(-0.5 * 2))),
+    }[name]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_built")
+@pytest.mark.parametrize(
+    ("name", "attempt"), [("listen", 0.009), ("track", 0.009), ("wifi", 0.0), ("wifi-tail", 0.0)]
+)
+def test_the_radio_is_on_as_theory_says_and_as_the_library_reports(name, attempt):
+    counters = {}
+
+    def listen(line):
+        node, _, report = decode(line.strip())
+        counters[node] = max(
+            [counters.get(node, 0), *(getattr(event, "on", 0) or 0 for event in report.events)]
+        )
+        return b""
+
+    truth = simulate(CASES[name]._replace(seconds=600), 1, answer=listen)
+    by_theory = 5 * radio_time_by_theory(name, truth.visits / 5, 600) + attempt * truth.offered
+    assert truth.radio_time == pytest.approx(by_theory, rel=0.06)
+    last_beacons_or_tail, rounding = 5 * {"track": 0.2, "wifi-tail": 2.0}.get(name, 0.0), 0.01
+    assert -rounding < truth.radio_time - sum(counters.values()) < last_beacons_or_tail + rounding
+    assert truth.lost == 0
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_built")
+def test_the_daemon_steers_a_run_exactly_as_the_tuner_does():
+    case = CASES["crowded"]._replace(seconds=300)
+    with daemon(case) as gateway:
+        by_the_daemon = simulate(case, 1, answer=gateway.answer)
+    assert by_the_daemon == simulate(case, 1, answer=InProcess(case).answer)
+    assert by_the_daemon.cost(case) < 0.7 * simulate(case, 1).cost(case)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_built")
+@pytest.mark.parametrize("flag", ["case=lora", "motes=0", "rate=0", "w=-1", "theta=65", "batch=70000"])
+def test_a_bad_flag_is_named(flag):
+    result = subprocess.run([PROGRAM, f"--{flag}"], capture_output=True, text=True)
+    assert result.returncode == 2
+    assert flag.partition("=")[0] in result.stderr
