@@ -10,7 +10,7 @@ import sys
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -108,12 +108,14 @@ class Mosquitto(Program):
 
 
 class Daemon(Program):
-    def __init__(self, folder: Path, broker: Mosquitto, more_settings: str = "") -> None:
+    def __init__(
+        self, folder: Path, broker: Mosquitto, more_settings: str = "", program: Sequence[str] = (MOTETUNE,)
+    ) -> None:
         self._url, config = f"127.0.0.1:{free_port()}", folder / "motetune.toml"
         config.write_text(
             f'[mqtt]\nurl = "127.0.0.1:{broker.port}"\n[http]\nlisten = "{self._url}"\n{more_settings}'
         )
-        command = [MOTETUNE, "run", "--config", str(config)]
+        command = [*program, "run", "--config", str(config)]
         super().__init__(command, folder / "daemon.log", self._is_healthy)
 
     def get(self, path: str) -> str:

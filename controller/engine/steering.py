@@ -89,7 +89,7 @@ class Steering:
 
     def act_on(self, sample: Sample) -> None:
         self._decide(sample)
-        if not self.is_trying:
+        if sample.is_news and not self.is_trying:
             self._focus.review(self.wanted, sample.held.values, lambda: self.bounds)
 
     def _decide(self, sample: Sample) -> None:
@@ -107,7 +107,7 @@ class Steering:
             return
         elif advice := self.policy.advise(sample, self.wanted, bounds := self.bounds):
             self._approach(Advice(bounds.clamp(advice.values), advice.reason), bounds)
-        elif tried := self._radio_trial_values(bounds):
+        elif sample.is_news and (tried := self._radio_trial_values(bounds)):
             self._next_radio_trial = self._estimator.ledger.arrivals + _MESSAGES_BETWEEN_RADIO_TRIALS
             self._radio_trial, self._tried_w = RadioTrial(self._estimator, tried, self.wanted), tried.w
             self._approach(self._radio_trial.advice, bounds)

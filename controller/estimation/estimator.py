@@ -181,17 +181,16 @@ class Estimator:
         if polls is not world.polls:
             world, sample = world._replace(polls=polls), sample._replace(lasting=False)
         own = surface.grid.nearest(*self.own.values)
-        sample = sample._replace(own_cost=surface.run(world, fit, own))
+        own_cost = surface.run(world, fit, own)
         self._youth.keep(world, stretch.marks, stretch.age)
         in_seconds = self.settings.w_max / 4 if self.settings.saves_battery else surface.cost_of(own)
         self.ledger.conduct.scale_slack(in_seconds)
-        steady_pace = held.values == previous.values and surface.since_whole > sample.messages
         if surface.forget_before_change(surface.grid.nearest(*held.values)):
             self.recent.forget()
-            surface.keep(surface.whole_grid)
-            surface.since_whole, steady_pace = 0.0, False
-        self._pace.add(sample.real_cost, sample.messages, steady_pace)
+        is_as_before = held.values == previous.values and surface.since_whole > sample.messages
+        self._pace.add(sample.real_cost, sample.messages, is_as_before)
         self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age))
+        sample = sample._replace(own_cost=own_cost, is_news=self._pace.has_news(surface.history.messages))
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
         self.stretches += 1

@@ -11,15 +11,26 @@ _CALM_MESSAGES = 800
 # Standard deviations by which a stretch's cost must be off to end the calm.
 _SURPRISE = 3.5
 _MEMORY_MESSAGES = 5000
+_NEWS = 0.1
 
 
 class Pace:
     def __init__(self) -> None:
-        self._cost, self._calm = Mean(), 0
+        self._cost, self._calm, self._unconsidered = Mean(), 0, 0
+
+    @property
+    def is_calm(self) -> bool:
+        return self._calm >= _CALM_MESSAGES
 
     def longest_stretch(self, age: int) -> int:
-        is_calm = self._calm >= _CALM_MESSAGES
-        return max(min(int(_SHARE_OF_AGE * age), _LONGEST_STRETCH) * is_calm, USUAL_STRETCH)
+        return max(min(int(_SHARE_OF_AGE * age), _LONGEST_STRETCH) * self.is_calm, USUAL_STRETCH)
+
+    def has_news(self, evidence: float) -> bool:
+        """Whether to think again. While all is calm, that waits until the evidence has grown by a tenth."""
+        if self.is_calm and self._unconsidered < _NEWS * evidence:
+            return False
+        self._unconsidered = 0
+        return True
 
     def add(self, cost: float, messages: int, is_steady: bool) -> None:
         """`cost` is the node's total in a stretch."""
@@ -27,4 +38,5 @@ class Pace:
         deviation = usual.error * sqrt(usual.messages * messages)
         is_surprise = abs(cost - usual.value * messages) > _SURPRISE * deviation
         self._calm = 0 if is_surprise or not is_steady else self._calm + messages
+        self._unconsidered += messages
         usual.add(cost, messages, exp(-messages / _MEMORY_MESSAGES))

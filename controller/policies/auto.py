@@ -62,7 +62,7 @@ class AutoPolicy:
         self._messages_since_move += sample.messages
         if sample.lasting and holds(sample, wanted):
             self._refiner.add(sample)
-        if surface.history.rows < _LEAST_ROWS or self._estimator.agreement.in_doubt:
+        if not sample.is_news or surface.history.rows < _LEAST_ROWS or self._estimator.agreement.in_doubt:
             return None
         advice = self._restage(surface, wanted, bounds) or self._choose(surface, sample, wanted, bounds)
         if advice:

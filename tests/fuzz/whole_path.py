@@ -48,6 +48,9 @@ _SETTINGS = (
     {"policy": "off"},
     {"radio": "cellular", "alpha": 600, "w_max": 1800},
     {"pin": {"w": 2, "theta": 3}},
+    {"pin": {"batch": 65_535}, "per_poll": 1, "rejection_cost": 1},
+    {"objective": "battery", "max_delay": 30, "battery_mah": 2000, "radio_ma": 80, "sleep_ua": 0},
+    {"objective": "battery", "max_delay": 1e-9, "max_loss": 0, "theta_max": 2},
 )
 _FACTORS = (1, 1e-170, 5e-324, 1e-9, 1e-3, 1e3, 1e6, 1e9, 0, -1)
 _NUMBERS = (0, 1, 2, 65_535, 2**32 - 1, 2**63, 2**70, -1, 1e-300, 0.05, 2.5, 1e7, 1e12, -1e12, None)
@@ -58,7 +61,7 @@ _MOST_STEPS = 24
 def _recordings():
     cases = [*map(CASES.get, WORLDS), *map(radio_cases.WORLDS.get, RADIO_WORLDS)]
     specs = [replace(case.node, events_per_report=20) for case in cases]
-    specs += [replace(spec, params=wire.Params(0, 2.5, 8), move_rate=0.05) for spec in specs]
+    specs += [replace(spec, params=wire.Params(0, 2.5, 8, 3), move_rate=0.05) for spec in specs]
     return [[line.split(" ", 1) for line in record(spec, 600).lines] for spec in specs]
 
 

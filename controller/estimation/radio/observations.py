@@ -3,6 +3,7 @@
 Terms can often be told apart only by comparing two W. So older sizes fade, but are never dropped.
 """
 
+from collections import Counter
 from math import log
 
 import numpy as np
@@ -62,4 +63,5 @@ class Observations:
     def _most_expendable(self) -> int:
         """The oldest of the most crowded size. The present size may have twice as many."""
         sizes: list[float] = self.rows[:, SIZE].tolist()
-        return sizes.index(max(set(sizes), key=lambda size: sizes.count(size) / (1 + (size == self.size))))
+        crowds = Counter(sizes)
+        return sizes.index(max(crowds, key=lambda size: crowds[size] / (1 + (size == self.size))))

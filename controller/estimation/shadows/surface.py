@@ -178,7 +178,8 @@ class Surface:
             keep = 1 / self.messages
             self._totals *= keep
             self._uses *= keep
-            self.messages, self._seconds = 1.0, keep * self._seconds
+            self.messages, self._seconds, self.since_whole = 1.0, keep * self._seconds, 0.0
+            self.keep(self.whole_grid)
         return changed
 
     def compare(self, shadow: int, polls: PollFit, doubt: Floats | None = None) -> Comparison:

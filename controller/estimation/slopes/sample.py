@@ -39,6 +39,8 @@ class Sample(NamedTuple):
     """Whether events are missing. The real cost is then scaled to the messages that the shadows met."""
     own_cost: float = 0.0
     """Of a shadow with the node's own values."""
+    is_news: bool = True
+    """Whether enough has been learned since the last one for another choice to be worth weighing."""
 
 
 def ipa_total(books: Books, rejection_cost: float, delay: float) -> float:
