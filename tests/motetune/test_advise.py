@@ -9,6 +9,7 @@ from controller.settings.node import NodeSettings
 from emulator.links import BurstyLink
 from emulator.polls import PeriodicPolls, PoissonPolls
 from emulator.traffic import Mmpp, Poisson, first_arrivals
+from motetune import advise as advise_on
 from motetune import link
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
@@ -138,3 +139,33 @@ def test_the_stated_errors_are_the_real_scatter(tmp_path):
 def test_the_longest_run_of_losses(tmp_path):
     (tmp_path / "link").write_text("FSSFFSFFF")
     assert link_of(tmp_path / "link")["longest_loss"] == 3
+
+
+def test_the_trade_off_for_a_reading_a_minute_on_wifi_is_that_of_the_arithmetic():
+    battery = {"battery_mah": 2000, "radio_ma": 80, "sleep_ua": 20}
+    (node,) = advise_on(
+        range(0, 90_000, 60), radio="wifi", objective="battery", max_delay=600, **battery
+    ).nodes
+    assert (node.w, node.battery_days, node.battery_days_unbatched) == pytest.approx(
+        (540, 193, 21.4), rel=0.03
+    )
+    rows = {row.max_delay: row for row in node.trade_off}
+    for bound in (120, 300, 600):
+        # A visit takes 2.88 s and each message 0.02 s.
+        messages = bound / 60
+        assert rows[bound].w == pytest.approx(bound - 60, abs=3)
+        assert rows[bound].radio_saved == pytest.approx(1 - (2.88 / messages + 0.02) / 2.9, abs=0.015)
+
+
+def test_the_trade_off_is_shown_where_batching_does_not_pay():
+    times = first_arrivals(Poisson(1 / 600), np.random.default_rng(0), 600)
+    (node,) = advise_on(times).nodes
+    saved = [row.radio_saved for row in node.trade_off]
+    assert (node.pays, node.batch, saved, saved[-1] > 0.9) == (False, None, sorted(saved), True)
+    assert all(row.delay_p99 <= row.max_delay and row.loss <= 0.001 for row in node.trade_off)
+
+
+def test_advice_for_firmware_that_calls_by_count():
+    times = first_arrivals(Poisson(1.0), np.random.default_rng(0), 8000)
+    (node,) = advise_on(times, batch=True, poll_period=1, alpha=100, theta_max=8, rejection_cost=100).nodes
+    assert (node.batch, node.theta, node.cost) == (6, 8, pytest.approx(10.92, rel=0.04))

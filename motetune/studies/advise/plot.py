@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.engine.snapshot import Json
 from firmware_sim.compiled.arrays import Floats
+from firmware_sim.node import MOST_ADDED_LOSS
 from firmware_sim.wire import Values
 from motetune.studies.advise.study import Study
 from motetune.studies.output_files import plotting
@@ -26,17 +27,24 @@ def plot_advice(path: Path, studies: list[Study], nodes: list[Json]) -> None:
             grid = [[study.measure(network, Values(w, theta, batch)) for w in waits] for theta in thetas]
             _draw_bounds(bounds_axes, node)
             _draw_trade(trade_axes, node, waits, grid[thetas.index(node["theta"])])
-            _draw_surface(surface_axes, node, waits, thetas, grid)
+            _draw_surface(
+                surface_axes, node, waits, thetas, [[_shown(f, node) for f in line] for line in grid]
+            )
+
+
+def _shown(found: Json, node: Json) -> float:
+    """Where loss has no price at all, values that lose more would look the cheapest."""
+    loses_more = found["loss"] > node["advised"]["loss"] + MOST_ADDED_LOSS
+    return np.nan if node["objective"] == "battery" and loses_more else float(found["cost"])
 
 
 def _draw_bounds(axes: Any, node: Json) -> None:
     rows = node["trade_off"]
     places = range(len(rows))
     bars = axes.bar(places, [100 * row["radio_saved"] for row in rows])
-    notes = [
-        f"W {row['w']:.3g} s" + f"\n{row['battery_days'] or 0:,.0f} days" * bool(row["battery_days"])
-        for row in rows
-    ]
+    waits = (f"W {row['w']:,.0f} s" if row["w"] >= 100 else f"W {row['w']:.3g} s" for row in rows)
+    lives = (f"\n{row['battery_days']:,.0f} days" if row["battery_days"] else "" for row in rows)
+    notes = list(map("".join, zip(waits, lives, strict=True)))
     axes.bar_label(bars, notes, fontsize="small")
     axes.set(title=f"{node['id']}: what a bound on delay saves", ylabel="radio time saved (%)", ylim=(0, 115))
     axes.set(xticks=places, xticklabels=[f"{row['max_delay']:,g}" for row in rows], xlabel="max_delay (s)")
@@ -53,9 +61,9 @@ def _draw_trade(axes: Any, node: Json, waits: Floats, figures: list[Json]) -> No
     axes.legend()
 
 
-def _draw_surface(axes: Any, node: Json, waits: Floats, thetas: list[int], grid: list[list[Json]]) -> None:
-    costs, rows = np.array([[found["cost"] for found in line] for line in grid]), range(len(thetas))
-    mesh = axes.pcolormesh(waits, rows, costs, cmap="Blues_r", vmax=2.2 * costs.min())
+def _draw_surface(axes: Any, node: Json, waits: Floats, thetas: list[int], grid: list[list[float]]) -> None:
+    costs, rows = np.array(grid), range(len(thetas))
+    mesh = axes.pcolormesh(waits, rows, costs, cmap="Blues_r", vmax=2.2 * np.nanmin(costs))
     axes.figure.colorbar(mesh, extend="max", label="cost a message")
     axes.plot(node["w"], thetas.index(node["theta"]), "o", color="C3")
     axes.set(title="the cost surface", xlabel="W (s)", ylabel="θ", yticks=rows, yticklabels=thetas)

@@ -18,11 +18,18 @@ _ROUND_SECONDS = (
     *(days * _DAY for days in (1, 2, 7, 14, 28, 100)),
 )
 _LEAST_ROWS, _MOST_ROWS = 3, 5
+_NOTICEABLE = 0.001
 
 
 def trade_off(study: Study, unbatched: Figures, messages: int) -> list[Json]:
     """Each row is searched on about so many messages."""
-    return [_row(study, bound, messages) for bound in _bounds(study, unbatched)]
+    rows: list[Json] = []
+    for bound in _bounds(study, unbatched):
+        row = _row(study, bound, messages)
+        # What keeps within a bound keeps within any longer one.
+        is_better = not rows or row["radio_saved"] > rows[-1]["radio_saved"] + _NOTICEABLE
+        rows.append(row if is_better else rows[-1] | {"max_delay": bound})
+    return rows
 
 
 def _bounds(study: Study, unbatched: Figures) -> list[float]:

@@ -10,7 +10,8 @@ from firmware_sim.wire import Values
 from motetune.studies.emulate.figures import Figures
 
 _HALVINGS = 12
-_ABOUT_EQUAL = 1.01
+# So much more radio time is about equal, if the delay falls by twice as large a share.
+_ABOUT_EQUAL = 1.04
 # Of a poll interval. With periodic polls the cheapest W lies somewhat before the longest.
 _LEADS = (0.15, 0.3, 0.5, 0.7, 0.9)
 
@@ -39,16 +40,23 @@ def least_radio(
     def will_do(values: Values) -> bool:
         return is_in_time(values) and keeps_enough(values)
 
+    def longest(batch: int) -> Values:
+        return at(_edge(lambda w: keeps_enough(at(w, batch)), 0.0, in_time), batch)
+
     in_time = _edge(lambda w: is_in_time(at(w)), 0.0, settings.w_max)
-    ends = [at(_edge(lambda w: keeps_enough(at(w)), 0.0, in_time))]
+    ends = [longest(0)]
     if choices.calls_by_count and ends[0].w < in_time:
         count = _edge(lambda count: keeps_enough(at(in_time, int(count))), 1.0, settings.theta_max)
         ends.append(at(in_time, int(count)))
+        # A larger batch may do, beside a shorter timer.
+        larger = {round(count + share * (settings.theta_max - count)) for share in (0.25, 0.5, 0.75)}
+        ends += [longest(batch) for batch in sorted(larger)]
     tried = [at(0.0), *(at(end.w - lead * interval, end.batch) for end in ends for lead in (0, *_LEADS))]
     best = min(filter(will_do, tried), key=lambda values: figure(values, "radio_time"), default=at(0.0))
     most = _ABOUT_EQUAL * figure(best, "radio_time")
     sooner = at(_edge(lambda w: figure(at(w, best.batch), "radio_time") <= most, best.w, 0.0), best.batch)
-    return sooner if will_do(sooner) else best
+    more, less = (figure(sooner, key) / (figure(best, key) or 1.0) - 1 for key in ("radio_time", "delay"))
+    return sooner if will_do(sooner) and -less >= 2 * more else best
 
 
 def _edge(holds: Callable[[float], bool], inside: float, outside: float) -> float:
