@@ -18,11 +18,10 @@ from controller.estimation.polls.source import PollSource
 from controller.estimation.radio.model import ASSUMED, MEASURED, RadioModel
 from controller.estimation.recent_cost import Recent
 from controller.estimation.savings import Savings
-from controller.estimation.shadows.grid import Grid, Scales, make_grid
+from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.grid_fit import GridFit
 from controller.estimation.shadows.prices import Prices, prices_of
 from controller.estimation.shadows.surface import Comparison, Surface
-from controller.estimation.shadows.timer import ArrivalTimer
 from controller.estimation.shadows.world import World, draw_leaves
 from controller.estimation.shadows.youth import Youth
 from controller.estimation.slopes.probes import Probes
@@ -34,8 +33,6 @@ from firmware_sim.wire import Params
 # Stretches wait for a late receiver, but never for more than this share of all that the node has sent.
 _MOST_WAITING = 4
 _WAITING_SHARE = 0.5
-# A timer matters to the grid unless the wait for a poll blurs it.
-_TIMER_IN_INTERVALS = 1.5
 # A tail that differs by less than this share counts as the same.
 _SAME_TAIL = 0.15
 
@@ -51,7 +48,6 @@ class Estimator:
         "stretches",
         "_grid_fit",
         "_tail",
-        "_counting_theta",
     )
 
     def __init__(self, settings: NodeSettings, own: Params) -> None:
@@ -69,17 +65,10 @@ class Estimator:
         self.phantoms_cut = 0
         self.stretches = 0
         self._probes, self._pace = Probes(settings, self._listed(bool(settings.ttl))), Pace()
-        self._phase, self._timer, self._grid_fit, self._youth = (
-            PhaseGuard(),
-            ArrivalTimer(),
-            GridFit(),
-            Youth(),
-        )
+        self._phase, self._grid_fit, self._youth = PhaseGuard(), GridFit(), Youth()
         self._waiting: list[Stretch] = []
         self._held: Params | None = None
         self._tail = 0.0
-        self._counting_theta = 0
-        self._may_keep_grid = True
         self.ledger.set_tail(self.radio.terms.tail)
 
     def migrate(self, _memory: object) -> None:
@@ -126,14 +115,14 @@ class Estimator:
         grid = self.surface and self.surface.grid
         if grid and grid.values(grid.nearest(*own.values)) != own.values:
             self.surface = None
-        self._may_keep_grid &= (own.batch is None) == (self.own.batch is None)
+        self._grid_fit.is_outdated |= (own.batch is None) != (self.own.batch is None)
         self.own = own
 
     def count_at(self, shadow: int, former: int) -> None:
         """Let the shadows that call by count have the θ of one plain shadow in place of another's."""
         assert self.surface is not None
-        self._counting_theta = self.surface.grid.values(shadow).theta
-        self._may_keep_grid = not self._youth
+        self._grid_fit.counting_theta = self.surface.grid.values(shadow).theta
+        self._grid_fit.is_outdated |= bool(self._youth)
         self.surface.count_at(shadow, former)
 
     def follow(self, rows: Floats, held: Params, receiver: str | None) -> None:
@@ -168,29 +157,16 @@ class Estimator:
         self._follow_radio()
         world, leaving = self._world(stretch, receiver)
         previous, self._held = self._held or held, held
-        self._may_keep_grid &= (held.batch is None) == (previous.batch is None)
+        self._grid_fit.is_outdated |= (held.batch is None) != (previous.batch is None)
         steady = not stretch.spliced and held.values == previous.values
-        self._timer.add(world.arrivals, fit.interval / 2)
         prices = prices_of(self.settings.weights, self.radio.terms, world)
         surface = self._fitting_surface(held, leaving, prices, world)
         is_priced = not self.radio.is_awaited and isclose(stretch.tail, world.tail, rel_tol=_SAME_TAIL)
         sample = take_sample(
             stretch, steady and is_priced, world, fit, self._probes, prices, self.cost_of(books)
         )
-        polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
-        if polls is not world.polls:
-            world, sample = world._replace(polls=polls), sample._replace(lasting=False)
-        own = surface.grid.nearest(*self.own.values)
-        own_cost = surface.run(world, fit, own)
-        self._youth.keep(world, stretch.marks, stretch.age)
-        in_seconds = self.settings.w_max / 4 if self.settings.saves_battery else surface.cost_of(own)
-        self.ledger.conduct.scale_slack(in_seconds)
-        if surface.forget_before_change(surface.grid.nearest(*held.values)):
-            self.recent.forget()
-        is_as_before = held.values == previous.values and surface.since_whole > sample.messages
-        self._pace.add(sample.real_cost, sample.messages, is_as_before)
-        self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age))
-        sample = sample._replace(own_cost=own_cost, is_news=self._pace.has_news(surface.history.messages))
+        sample = self._run_bank(surface, world, stretch, sample)
+        sample = self._paced(surface, sample, stretch.age, has_moved=held.values != previous.values)
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
         self.stretches += 1
@@ -203,6 +179,28 @@ class Estimator:
         elif is_priced:
             self.savings.add(books, self.radio.seconds(books.radio_use), sample.unbatched)
         return sample
+
+    def _run_bank(self, surface: Surface, world: World, stretch: Stretch, sample: Sample) -> Sample:
+        fit, settings = self.polls.fit, self.settings
+        polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
+        if polls is not world.polls:
+            world, sample = world._replace(polls=polls), sample._replace(lasting=False)
+        own = surface.grid.nearest(*self.own.values)
+        own_cost = surface.run(world, fit, own)
+        self._youth.keep(world, stretch.marks, stretch.age)
+        self.ledger.conduct.scale_slack(
+            settings.w_max / 4 if settings.saves_battery else surface.cost_of(own)
+        )
+        if surface.forget_before_change(surface.grid.nearest(*stretch.held.values)):
+            self.recent.forget()
+        return sample._replace(own_cost=own_cost)
+
+    def _paced(self, surface: Surface, sample: Sample, age: int, has_moved: bool) -> Sample:
+        self._pace.add(
+            sample.real_cost, sample.messages, not has_moved and surface.since_whole > sample.messages
+        )
+        self.ledger.allow_stretches_of(self._pace.longest_stretch(age))
+        return sample._replace(is_news=self._pace.has_news(surface.history.messages))
 
     def _follow_radio(self) -> None:
         radio = self.radio
@@ -245,11 +243,8 @@ class Estimator:
         return structs.replace(self.settings, per_poll=self.ledger.rules.in_force.per_poll)
 
     def _fitting_surface(self, held: Params, leaving: bool, prices: Prices, world: World) -> Surface:
-        old, fit, timer = self.surface, self.polls.fit, self._timer
-        period = timer.period * (timer.period > _TIMER_IN_INTERVALS * fit.interval)
-        gap = old.mean_gap if old else (world.polls.end - world.polls.start) / max(len(world.arrivals), 1)
-        radio, arrivals = self.radio, (period, timer.jitter, max(gap, 1e-9))
-        scales = Scales(fit.interval, bool(fit.period), radio.on_per_visit, *arrivals, radio.terms.calling)
+        old = self.surface
+        scales = self._grid_fit.scales(world, self.polls.fit, self.radio, old.mean_gap if old else None)
         is_other_model = old and (
             old.settings.per_poll != self.ledger.rules.in_force.per_poll
             or not old.reprice(prices, slight_will_do=not self._youth)
@@ -260,15 +255,11 @@ class Estimator:
                 self.ledger.shorten_stretches()
         elif (
             old
-            and self._may_keep_grid
             and leaving <= self.sees_leaving
             and not self._grid_fit.is_outgrown(old.whole_grid, scales, old.settings, bool(self._youth))
         ):
             return old
-        grid, self._may_keep_grid = (
-            make_grid(self._modelled(), scales, held, self.own, self._counting_theta),
-            True,
-        )
+        grid = self._grid_fit.new_grid(self._modelled(), scales, held, self.own)
         surface = self.start_surface(grid, leaving or self.sees_leaving)
         surface.reprice(prices, slight_will_do=False)
         self._youth.relive(surface, self.polls, self._by_present_rules)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from controller.estimation.estimator import Estimator
-from controller.estimation.shadows.grid import rounded
+from controller.estimation.shadows.spacing import rounded
 from controller.estimation.slopes.sample import Sample
 from controller.policies.bounds import Bounds
 from controller.policies.loss_guard import safe_shadows

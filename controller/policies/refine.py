@@ -5,7 +5,8 @@ that already stands there has clearly cost less.
 """
 
 from controller.estimation.batch_mean import Mean
-from controller.estimation.shadows.grid import Grid, rounded
+from controller.estimation.shadows.grid import Grid
+from controller.estimation.shadows.spacing import rounded
 from controller.estimation.slopes.sample import Sample
 from controller.policies.protocol import Advice
 from firmware_sim.compiled.arrays import Flags

@@ -5,7 +5,7 @@ arrival, a single batch could cost more than tuning would ever save.
 """
 
 from controller.estimation.estimator import Estimator
-from controller.estimation.shadows.grid import rounded
+from controller.estimation.shadows.spacing import rounded
 from controller.policies.protocol import Advice
 from firmware_sim.wire import Values
 

@@ -12,6 +12,7 @@ from controller.estimation.polls.fit import PollFit
 from controller.estimation.shadows import backlog
 from controller.estimation.shadows import tally as rows
 from controller.estimation.shadows.bank import Bank
+from controller.estimation.shadows.booking import book, fade_in
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.history import MEMORY_MESSAGES, History
 from controller.estimation.shadows.poll_luck import seconds_spared
@@ -19,7 +20,6 @@ from controller.estimation.shadows.prices import Prices, cost, radio_time
 from controller.estimation.shadows.world import World
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
-from firmware_sim.compiled.jit import hot_kernel
 
 # The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
 _MODEL_MESSAGES = 100
@@ -139,9 +139,9 @@ class Surface:
         keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(self._totals.shape[1])
         before, self._former_polls = self._former_polls, (polls.mean_wait, polls.interval)
         tally = self._bank.run(self.grid.w, self.grid.theta, self.grid.batch, world)
-        _fade_in(self._totals, tally[: len(self._totals)], keep)
-        _fade_in(self._uses, tally[rows.VISITS : rows.CATCHES], keep)
-        _book(tally, costs, self.prices, world.per_poll, polls.waits_are_draws, *before, *self._former_polls)
+        fade_in(self._totals, tally[: len(self._totals)], keep)
+        fade_in(self._uses, tally[rows.VISITS : rows.CATCHES], keep)
+        book(tally, costs, self.prices, world.per_poll, polls.waits_are_draws, *before, *self._former_polls)
         self.messages, self.since_whole = keep * self.messages + messages, self.since_whole + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
         self.history.add(costs, messages)
@@ -229,37 +229,3 @@ class Surface:
         prices, (delay, calling, loss) = self.prices, totals[: rows.LATE, shadow].tolist()
         radio = radio_time(prices, calling, *uses[:, shadow].tolist())
         return float(cost(prices, delay, radio, loss))
-
-
-@hot_kernel
-def _fade_in(totals: NDArray[np.float32], tally: Floats, keep: float) -> None:
-    for row in range(len(totals)):
-        for shadow in range(totals.shape[1]):
-            totals[row, shadow] = keep * totals[row, shadow] + tally[row, shadow]
-
-
-@hot_kernel
-def _book(
-    tally: Floats,
-    costs: Floats,
-    prices: Prices,
-    per_poll: int,
-    waits_are_draws: bool,
-    former_wait: float,
-    former_interval: float,
-    mean_wait: float,
-    interval: float,
-) -> None:
-    """Fill in `costs`: the same mean as those paid, but less noise."""
-    for shadow in range(len(costs)):
-        # Every call then waits the same on average; how long each took is pure luck.
-        calling = tally[rows.CATCHES, shadow] * mean_wait if waits_are_draws else tally[rows.CALLING, shadow]
-        visits, tries = tally[rows.VISITS, shadow], tally[rows.TRIES, shadow]
-        radio = radio_time(prices, calling, visits, tries, tally[rows.LINGERING, shadow])
-        queued, timer_left = tally[rows.QUEUED, shadow], tally[rows.TIMER_LEFT, shadow]
-        owes = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, mean_wait, interval)
-        queued, timer_left = tally[rows.WAS_QUEUED, shadow], tally[rows.TIMER_WAS_LEFT, shadow]
-        owed = backlog.cost_of_emptying(queued, timer_left, prices, per_poll, former_wait, former_interval)
-        costs[shadow] = (
-            cost(prices, tally[rows.BUFFERED, shadow], radio, tally[rows.LOST, shadow]) + owes - owed
-        )

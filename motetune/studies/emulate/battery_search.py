@@ -10,8 +10,8 @@ from firmware_sim.wire import Values
 from motetune.studies.emulate.figures import Figures
 
 _HALVINGS = 12
-# So much more radio time is about equal, if the delay falls by twice as large a share.
-_ABOUT_EQUAL = 1.04
+# These shares more radio time are about equal, if the delay falls by twice as large a share.
+_ABOUT_EQUAL = (0.005, 0.015, 0.03)
 # Of a poll interval. With periodic polls the cheapest W lies somewhat before the longest.
 _LEADS = (0.15, 0.3, 0.5, 0.7, 0.9)
 
@@ -53,10 +53,13 @@ def least_radio(
         ends += [longest(batch) for batch in sorted(larger)]
     tried = [at(0.0), *(at(end.w - lead * interval, end.batch) for end in ends for lead in (0, *_LEADS))]
     best = min(filter(will_do, tried), key=lambda values: figure(values, "radio_time"), default=at(0.0))
-    most = _ABOUT_EQUAL * figure(best, "radio_time")
-    sooner = at(_edge(lambda w: figure(at(w, best.batch), "radio_time") <= most, best.w, 0.0), best.batch)
-    more, less = (figure(sooner, key) / (figure(best, key) or 1.0) - 1 for key in ("radio_time", "delay"))
-    return sooner if will_do(sooner) and -less >= 2 * more else best
+
+    def sooner(share: float) -> Values:
+        most = (1 + share) * figure(best, "radio_time")
+        return at(_edge(lambda w: figure(at(w, best.batch), "radio_time") <= most, best.w, 0.0), best.batch)
+
+    near = [best, *filter(will_do, map(sooner, _ABOUT_EQUAL))]
+    return min(near, key=lambda each: (figure(each, "radio_time") ** 2 * figure(each, "delay"), each.w))
 
 
 def _edge(holds: Callable[[float], bool], inside: float, outside: float) -> float:
