@@ -114,7 +114,9 @@ def _respeller(shape: shapes.Type) -> _Respell:
 def _struct(fields: dict[str, _Respell], value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    return {key: fields[key](item) for key, item in value.items() if key in fields}
+    known = {key: fields[key](item) for key, item in value.items() if key in fields}
+    # Firmware older than `batch` may use that key for something else, and unknown keys are ignored.
+    return {key: item for key, item in known.items() if key != "batch" or type(item) in (int, float)}
 
 
 def _list(respell: _Respell, value: Any) -> Any:

@@ -189,8 +189,9 @@ def _surface(surface: Surface | None, settings: NodeSettings, own: Params) -> Js
     rows = surface.split.costs(settings).reshape(len(grid.theta), len(grid.w))[:, shown].tolist()
     costs = [[_number(cost) for cost in row] for row in rows]
     thetas, batches, plain = grid.theta.astype(int).tolist(), grid.counts.astype(int).tolist(), grid.plain
-    by_count = {"theta": thetas[plain:], "batch": batches, "cost": costs[plain:]} if batches else None
-    return {"w": grid.w[shown].tolist(), "theta": thetas[:plain], "cost": costs[:plain], "by_count": by_count}
+    by_count = {"theta": thetas[plain:], "batch": batches, "cost": costs[plain:]}
+    found = {"w": grid.w[shown].tolist(), "theta": thetas[:plain], "cost": costs[:plain]}
+    return found | {"by_count": by_count} if batches else found
 
 
 def _number(value: float | None) -> float | None:

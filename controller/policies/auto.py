@@ -34,7 +34,7 @@ _KEEPING_MARGIN = 0.5
 # Where no shadow meets the limits, one must come this much nearer to be worth a move.
 _NEARER = 0.8
 # At about equal radio time, a move must leave no more than this share of the delay.
-_SOONER = 0.85
+_SOONER = 0.9
 _SETTLED_MESSAGES = 500
 
 
@@ -119,10 +119,9 @@ class AutoPolicy:
         return self._refiner.advise(wanted, sample.w_step, comparison.cost, grid, self._shadow, allowed)
 
     def _hasten(self, surface: Surface, comparison: Comparison, allowed: Flags) -> Advice | None:
-        late, most = lateness(surface), ABOUT_EQUAL_RADIO / 2 * comparison.cost
-        sooner = (
-            allowed & (late < _SOONER * late[self._shadow]) & (comparison.errors - comparison.gains <= most)
-        )
+        late, (cost, gains, errors) = lateness(surface), comparison
+        is_as_cheap = (gains >= -ABOUT_EQUAL_RADIO / 2 * cost) & (errors <= 3 * ABOUT_EQUAL_RADIO * cost)
+        sooner = allowed & is_as_cheap & (late < _SOONER * late[self._shadow])
         if surface.messages < _SETTLED_MESSAGES / 5 or not np.count_nonzero(sooner):
             return None
         return self._move(surface, comparison, sooner, "for less delay at about the same radio time")

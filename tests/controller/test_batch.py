@@ -10,6 +10,7 @@ from benchmarks.batch import LIMIT, OTHERS, STANDARD, WORLDS
 from benchmarks.cases import GRID
 from benchmarks.trial import run_engine
 from benchmarks.truth import Truth
+from controller.engine.encodings import read_report
 from controller.engine.saved_learning import learned_by, pack, unpack
 from controller.settings.node import Pin
 from emulator.deployment import Deployment
@@ -132,3 +133,10 @@ def test_the_slope_in_w_counts_only_timers_that_run_out():
     node = FixedNode(spec, 4_000_000, 0)
     right = (node.outcome(2.1, 64, 4).cost(20, 100) - node.outcome(1.9, 64, 4).cost(20, 100)) / 0.2
     assert_agrees([observe(spec, 4000, seed)["gradient_w"] for seed in range(10)], right, 0.03)
+
+
+@pytest.mark.parametrize(("written", "batch"), [('"A17"', None), ("[1]", None), ('"5"', 5), ("0.0", 0)])
+def test_older_firmware_may_use_the_key_for_something_else(written, batch):
+    params = f'{{"version": 0, "w": 0, "theta": 8, "batch": {written}}}'
+    text = f'{{"boot": 1, "seq": 0, "params": {params}, "events": []}}'
+    assert read_report(text.encode()).params == Params(0, 0.0, 8, batch)

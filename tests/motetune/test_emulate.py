@@ -45,6 +45,7 @@ def test_an_example_meets_its_expectations(path):
     assert {"max_over_best", "max_over_unbatched"} <= {check["key"] for check in report["expectations"]}
     assert report["passed"], report["expectations"]
     assert report["all"]["over_best"] <= 0.05
+    assert report["all"]["problems"] == []
 
 
 def test_a_log_holds_the_scenarios_settings(write, tmp_path):
