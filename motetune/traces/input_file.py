@@ -89,8 +89,11 @@ class _Unpacked(io.RawIOBase):
     """A file that is cut short gives what came before the cut, and says so if it has a `path`."""
 
     def __init__(self, source: BinaryIO, path: Path | None) -> None:
-        self._file, self._path = gzip.GzipFile(fileobj=source, mode="rb"), path
-        self._bytes = self._lines = 0
+        self._file, self._path = gzip.GzipFile(fileobj=_Metered(source, self._count), mode="rb"), path
+        self._packed = self._bytes = self._lines = 0
+
+    def _count(self, packed: float) -> None:
+        self._packed += int(packed)
 
     def readable(self) -> bool:
         return True
@@ -103,6 +106,7 @@ class _Unpacked(io.RawIOBase):
                 remark(f"{self._path} ends in the middle of its compressed data; using what came before.")
             data, self._path = b"", None
         self._bytes, self._lines = self._bytes + len(data), self._lines + data.count(b"\n")
+        limits.check_packing(self._bytes, self._packed)
         limits.check(self._bytes, limits.MOST_BYTES, "bytes when unpacked")
         limits.check(self._lines, limits.MOST_PACKED_LINES, "lines when unpacked")
         buffer[: len(data)] = data

@@ -41,7 +41,7 @@ def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str | None, str]]:
     """A payload that was published with line breaks goes on until its braces close."""
     first, topic, payload, depth = 0, "", "", 0
     for number, line in enumerate(lines, 1):
-        if found := _MESSAGE.search(line):
+        if "motetune/" in line and (found := _MESSAGE.search(line)):
             if depth > 0:
                 yield first, topic, payload
             first, topic, payload, depth = number, found[1], "", 0

@@ -52,7 +52,14 @@ def _sources(table: keys.TrafficKeys, folder: Path) -> Traffic:
 
 
 def _recorded(table: keys.TraceKeys, folder: Path) -> Traffic:
-    hints = Hints(table.time_column, table.node_column, table.time_unit, table.date_order, table.decimal)
+    hints = Hints(
+        table.time_column,
+        table.node_column,
+        table.time_unit,
+        table.date_order,
+        table.decimal,
+        table.every_row,
+    )
     trace = _one_of({node.id: node for node in load_arrivals(folder / table.file, hints)}, table.node)
     return sources.Listed(trace.seconds, trace.resolution)
 

@@ -55,6 +55,7 @@ class TraceKeys(_Kind, frozen=True, tag="trace"):
     time_unit: TimeUnit | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    every_row: bool = False
 
 
 Source = PoissonKeys | MmppKeys | OnOffKeys | PeriodicKeys | TraceKeys

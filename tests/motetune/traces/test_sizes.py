@@ -48,6 +48,14 @@ def test_each_command_stops_at_a_limit(write, monkeypatch, command, limit, data,
         command(write(data))
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_file_that_packs_too_well_is_refused_early(write, monkeypatch, command):
+    monkeypatch.setattr(limits, "FREE_OF_THAT", 1_000_000)
+    # What follows the first megabytes is never reached.
+    with pytest.raises(InputError, match="over the limit of 50 times its size"):
+        command(write(gzip.compress(b"1700000000,1\n" * 300_000) + b"damaged"))
+
+
 @pytest.mark.parametrize(
     ("limit", "text"),
     [
