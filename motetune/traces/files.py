@@ -1,6 +1,7 @@
 """Opens traces for `advise`, `link` and scenarios, and tells the user how each was read."""
 
 import contextlib
+import ctypes
 import gc
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,7 +21,10 @@ _FIRST_PASS, _SECOND_PASS = 0.2, 0.7
 
 def load_arrivals(path: Path, hints: Hints) -> list[Arrivals]:
     with _reading(path, hints, is_link=False) as table:
-        return read_arrivals(table, hints, _name_of(path))
+        nodes = read_arrivals(table, hints, _name_of(path))
+    del table
+    _give_back_memory()
+    return nodes
 
 
 def load_links(path: Path, hints: Hints, columns: LinkColumns) -> dict[str, Recording]:
@@ -44,6 +48,12 @@ def _reading(path: Path, hints: Hints, is_link: bool) -> Iterator[Table]:
     reasons = ", ".join(f"{count:,} where {why}" for why, count in (+table.skipped).items())
     for note in (*table.notes, f"Skipped rows: {reasons or 'none'}."):
         remark(f"{path.name}: {printable(note)}")
+
+
+def _give_back_memory() -> None:
+    """glibc keeps what was freed, in pieces too small for the study that follows to use."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _name_of(path: Path) -> str:

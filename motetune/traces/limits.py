@@ -22,7 +22,12 @@ def check(amount: int, limit: int, what: str, remedy: str = "Give it a part of t
 
 def check_packing(unpacked: int, packed: int) -> None:
     if unpacked > FREE_OF_THAT:
-        check(unpacked // packed, MOST_PACKING, "times its size when unpacked", "If it is a log, unpack it first.")
+        check(
+            unpacked // packed,
+            MOST_PACKING,
+            "times its size when unpacked",
+            "If it is a log, unpack it first.",
+        )
 
 
 def check_line(length: int) -> None:

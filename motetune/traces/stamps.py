@@ -62,7 +62,8 @@ def read_stamps(column: Column, date_order: str | None) -> Stamps:
         described = "times without dates" + ", as hours and minutes" * (not has_seconds)
         return Stamps(_unwrapped(starts[places] + within, DAY), coarsest, described)
     days, order = read_days(list(dict.fromkeys(dates)), date_order)
-    seconds = (starts + DAY * np.array([days.get(text, nan) for text in dates]))[places] + within
+    seconds = (starts + DAY * np.array([days.get(text, nan) for text in dates]))[places]
+    seconds += within
     if days and not any(map(has_year, days)):
         seconds = _unwrapped(seconds, 365 * DAY)
     described = "dates and times" + (f", in the order {order}" if order else "")

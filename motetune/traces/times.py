@@ -16,6 +16,7 @@ from motetune.traces.time_units import EPOCH_RANGE, UNITS, WITH_UNIT, check_seco
 # With more of the times unreadable than this, the rest would mislead.
 _MOST_UNREAD = 0.3
 _TICKS = {"ticks", "tick", "asn", "jiffies", "cycles"}
+_ENOUGH_TIMES = 100_000
 _MOST_STRAYS = 0.05
 
 
@@ -45,12 +46,12 @@ def read_times(table: Table, columns: dict[int, Column], hints: Hints) -> Times:
         seconds, coarsest, description = _read_numbers(table, first, column, hints)
     else:
         seconds, coarsest, description = read_stamps(column, hints.date_order)
-    if not (known := np.isfinite(seconds)).all():
+    if not np.isfinite(seconds).all():
         _check_unread(column, seconds, where, table.line is not None)
     is_elapsed = description.startswith(("elapsed", "times without"))
     if not is_elapsed:
         seconds[_strays(seconds)] = np.nan
-    return Times(seconds, resolution_of(seconds[known], coarsest), f"{where}: {description}", is_elapsed)
+    return Times(seconds, resolution_of(seconds, coarsest), f"{where}: {description}", is_elapsed)
 
 
 def _joined(parts: tuple[list[str], ...]) -> list[str]:
@@ -116,8 +117,9 @@ def _strays(seconds: Numbers) -> Rows:
 
 def resolution_of(seconds: Numbers, coarsest: float) -> float:
     """Whole seconds are often written with three zeros, so the values decide."""
-    known = seconds[np.isfinite(seconds)]
+    known = seconds[:: len(seconds) // _ENOUGH_TIMES | 1]
+    known = known[np.isfinite(known)]
     for step in (60.0, 1.0, 0.1, 0.01, 0.001):
-        if step <= max(coarsest, 1.0) and np.abs(known / step - np.rint(known / step)).max() * step < 2e-6:
+        if step <= max(coarsest, 1.0) and (np.abs(known / step - np.rint(known / step)) * step < 2e-6).all():
             return step
     return 0.0

@@ -8,7 +8,7 @@ from controller.errors import InputError, cause_of
 from motetune.traces import limits
 from motetune.traces.input_file import BLOCK
 
-_IN_MEMORY = 16 << 20
+_IN_MEMORY = 4 << 20
 _OPENING_LINES, _OPENING_BLOCKS = 5000, 8
 _SPREAD_LINES, _SPREAD_BLOCKS = 2000, 50
 
