@@ -4,6 +4,8 @@
  * mt_node      adds the queue and the node's rules.
  * mt_receiver  reports a receiver's polls. Optional.
  *
+ * If your stack hides its polls, as Wi-Fi and cellular do, see easy/motetune_easy.h.
+ *
  * Call everything from one context: nothing here may interrupt itself. The fields of the three
  * structures are private. Set up the others with designated initialisers, as fields may be added.
  * docs/firmware.md is the porting guide. MIT licence.

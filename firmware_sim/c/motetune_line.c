@@ -65,11 +65,16 @@ static void put_hex(mt_line *line, uint32_t number, unsigned digits)
         put(line, "0123456789abcdef"[(number >> (4 * digits)) & 15]);
 }
 
-bool mt_line_make_room(mt_line *line, const uint32_t *number)
+bool mt_line_fits(const mt_line *line, const uint32_t *number)
 {
     bool a_wrap_or_more = line->wraps - line->last_wraps > (uint32_t)(line->now < line->last);
     unsigned needed = 1 + digits_of(line->now - line->last) + (number ? 1 + digits_of(*number) : 0);
-    if (a_wrap_or_more || line->length + needed > ROOM)
+    return !a_wrap_or_more && line->length + needed <= ROOM;
+}
+
+bool mt_line_make_room(mt_line *line, const uint32_t *number)
+{
+    if (!mt_line_fits(line, number))
         mt_line_flush(line);
     return line->length == 0;
 }

@@ -11,6 +11,7 @@
 bool mt_line_init(mt_line *line, const mt_port *port);
 /* Brings line->now and line->wraps up to date, and returns the ticks that may pass until the next time. */
 uint32_t mt_line_read_clock(mt_line *line);
+bool mt_line_fits(const mt_line *line, const uint32_t *number);
 /* Writes the line out if the event would not fit. True if a header must come first. */
 bool mt_line_make_room(mt_line *line, const uint32_t *number);
 void mt_line_begin(mt_line *line, char kind);

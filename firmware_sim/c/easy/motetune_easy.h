@@ -1,0 +1,114 @@
+/* The easy layer: you connect, send and disconnect, and it decides when. It keeps the messages, times
+ * the radio, reports in the same visit, and survives deep sleep. All times are in milliseconds.
+ *
+ * Call everything from one context, never from an interrupt. docs/sketch.md is the guide. MIT licence.
+ */
+#ifndef MOTETUNE_EASY_H
+#define MOTETUNE_EASY_H
+
+#include "motetune.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The bytes of memory for so many messages of up to so many bytes. */
+#define MT_MEMORY(messages, message_size) (112 + (size_t)(messages) * ((message_size) + 5))
+/* For slept_ms, where no clock runs in sleep: as long as mt_easy_sleep said. */
+#define MT_AS_PLANNED UINT32_C(0xffffffff)
+/* From a callback that has not finished. It is then called again, with the same arguments. */
+#define MT_BUSY (-32767)
+
+/* Those below 0 are refusals. */
+typedef enum {
+    MT_BAD_SETUP = -4,  /* a callback is missing, or the id, message_size or w_ms is out of range */
+    MT_TOO_SMALL = -3,  /* the memory is below MT_MEMORY(1, message_size) */
+    MT_TOO_LONG = -2,   /* the message is over message_size */
+    MT_QUEUE_FULL = -1, /* the message is dropped; those before it stay */
+    MT_QUEUED,
+    MT_FRESH,     /* the memory held nothing */
+    MT_RESUMED,   /* all is as mt_easy_sleep left it */
+    MT_RESTARTED, /* the messages are kept, but the rest was damaged, or a reset came before the sleep */
+    MT_DAMAGED    /* the messages were damaged too, so it starts with none */
+} mt_result;
+
+/* It must outlive the node. Start from all zeros, as fields may be added.
+ *
+ * connect, send and disconnect return true (above 0) when done, false (0 or below) on failure, or MT_BUSY.
+ * Callbacks may call anything here but mt_easy_begin, mt_easy_run and mt_easy_sleep. */
+typedef struct {
+    const char *id; /* up to 16 printable characters, none of " @*;/+#" */
+    uint32_t (*millis)(void *context); /* wraps at 2^32 */
+    int (*connect)(void *context);
+    /* A report is a line for the daemon, with its line feed. Anything else is a message of yours. */
+    int (*send)(void *context, const uint8_t *data, size_t length, bool is_report);
+    int (*disconnect)(void *context); /* also after a connect that failed */
+    uint16_t message_size;            /* of the longest message, 1 to 255 */
+
+    /* The rest is optional. */
+    void *context;
+    void (*listen)(void *context); /* hands what has come to mt_easy_hear */
+    uint32_t listen_ms;            /* the link stays up so long after the reports */
+    uint32_t timeout_ms;           /* a callback that is busy so long has failed; 0 for 30 s */
+    uint32_t longest_pause_ms;     /* between visits that fail; 0 for 5 minutes */
+    uint32_t w_ms;                 /* the batching time until one is pushed, below 2^31 */
+    uint16_t boot;                 /* best a random number */
+    uint8_t retries;               /* of a send, before connecting afresh */
+} mt_easy_setup;
+
+/* The fields of these three are private. The first is stored as it is, so it has no padding. */
+typedef struct {
+    uint32_t wraps, ticks; /* the time from which the log's first entry counts */
+    uint16_t letters;      /* of that entry, those that have been reported */
+    uint16_t bytes;
+} mt_easy_place;
+
+typedef struct {
+    mt_params params;
+    mt_easy_place log;
+    uint32_t seq, radio, wait, period, since_reading;
+    uint32_t quiet, last_drop; /* since the log's last entry: until now, and until the last of `drops` */
+    uint16_t boot, failures;
+    uint8_t drops, unconfirmed, calling, format;
+} mt_easy_state;
+
+typedef struct {
+    const mt_easy_setup *setup;
+    uint8_t *memory;
+    mt_easy_state state;
+    mt_easy_place after_line;
+    mt_port port;
+    mt_reporter reporter;
+    uint32_t clock, step_ms;
+    uint16_t size, queued, queue_bytes, to_report, attempts;
+    uint8_t step, line_length;
+    bool is_starting, has_failed;
+} mt_easy;
+
+/* `memory` holds the messages, and all else that must outlast deep sleep. It may hold anything at first.
+ * slept_ms is the time since mt_easy_sleep. After a refusal, the other functions do nothing. */
+mt_result mt_easy_begin(mt_easy *node, const mt_easy_setup *setup, void *memory, size_t size,
+                        uint32_t slept_ms);
+/* The message is copied. */
+mt_result mt_easy_offer(mt_easy *node, const void *message, size_t length);
+/* True at first, and then once a period, through deep sleep too. The waits that mt_easy_run and
+ * mt_easy_sleep return then end at the next reading. A period of 0 stops it. */
+bool mt_easy_every(mt_easy *node, uint32_t period_ms);
+/* Does what is due. Call it after an offer, and again within the time that it returns: 0 during a visit. */
+uint32_t mt_easy_run(mt_easy *node);
+/* Finishes any visit, and seals the memory. Returns how long you may sleep: at least 1, at most 3 days. */
+uint32_t mt_easy_sleep(mt_easy *node);
+/* Give it what comes from the daemon, in pieces of any size. A push holds once the queue has been sent. */
+void mt_easy_hear(mt_easy *node, const void *bytes, size_t length);
+
+/* Within a callback: false if it is being called again after MT_BUSY. */
+bool mt_easy_is_starting(const mt_easy *node);
+uint16_t mt_easy_queued(const mt_easy *node);
+/* Visits that have failed since a message last got through. */
+uint16_t mt_easy_failures(const mt_easy *node);
+const mt_params *mt_easy_held(const mt_easy *node);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

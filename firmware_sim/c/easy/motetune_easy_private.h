@@ -1,0 +1,57 @@
+/* Shared by the easy layer's own files. */
+#ifndef MOTETUNE_EASY_PRIVATE_H
+#define MOTETUNE_EASY_PRIVATE_H
+
+#include "motetune_easy.h"
+#include "motetune_private.h"
+
+/* The memory: a mark, a checksum of all that follows, the state, the queue's own checksum, its length,
+ * the messages, each after its length, and the log. */
+enum {
+    MT_CHECKSUM_AT = 2,
+    MT_STATE_AT = MT_CHECKSUM_AT + 4,
+    MT_QUEUE_CHECKSUM_AT = MT_STATE_AT + sizeof(mt_easy_state),
+    MT_QUEUE_LENGTH_AT = MT_QUEUE_CHECKSUM_AT + 4,
+    MT_QUEUE_AT = MT_QUEUE_LENGTH_AT + 2
+};
+/* What MT_MEMORY leaves for the entries of a visit. */
+#define MT_SPARE (MT_MEMORY(0, 0) - MT_QUEUE_AT)
+
+typedef enum {
+    MT_LOG_ARRIVAL,
+    MT_LOG_CALL,
+    MT_LOG_POLL,
+    MT_LOG_SENT,
+    MT_LOG_FAILED,
+    MT_LOG_RADIO,
+    MT_LOG_DROPS, /* so many arrivals that found the queue full, evenly spaced */
+    MT_LOG_SILENCE
+} mt_entry_kind;
+
+enum { MT_OFF, MT_CONNECTING, MT_SENDING, MT_REPORTING, MT_LISTENING, MT_CLOSING };
+
+/* motetune_memory.c */
+mt_result mt_memory_open(mt_easy *node);
+void mt_memory_seal(mt_easy *node);
+size_t mt_memory_room(const mt_easy *node);
+uint8_t *mt_memory_log(const mt_easy *node);
+void mt_memory_cut_log(mt_easy *node, uint16_t bytes);
+void mt_queue_add(mt_easy *node, const void *message, uint8_t length);
+void mt_queue_remove_first(mt_easy *node);
+
+/* motetune_log.c */
+void mt_log(mt_easy *node, mt_entry_kind kind);
+void mt_log_drop(mt_easy *node);
+void mt_log_discard(mt_easy *node);
+/* Puts the log's start in the reporter's line. False if there is nothing to report. */
+bool mt_log_write_line(mt_easy *node);
+void mt_log_confirm_line(mt_easy *node);
+
+/* motetune_easy.c */
+void mt_easy_keep_time(mt_easy *node);
+void mt_easy_take_push(mt_easy *node);
+
+/* motetune_visit.c. True while a visit is under way. */
+bool mt_visit_run(mt_easy *node);
+
+#endif

@@ -1,0 +1,159 @@
+/* Events wait for the link in a log, which takes a third of the room that their lines would.
+ *
+ * An entry is its kind in 3 bits and the time since the last, then a number if the kind has one. Numbers
+ * go low bits first, and a byte's top bit says that more follow.
+ */
+#include "motetune_easy_private.h"
+
+#define LONGEST_ENTRY 10
+
+typedef struct {
+    uint32_t ticks, number;
+    uint8_t kind;
+} entry;
+
+static bool has_number(uint8_t kind)
+{
+    return kind == MT_LOG_RADIO || kind == MT_LOG_DROPS;
+}
+
+static uint8_t *put_number(uint8_t *at, uint8_t low_bits, unsigned shift, uint32_t number)
+{
+    *at = (uint8_t)((low_bits | number << shift) & 0x7f);
+    for (number >>= 7 - shift; number; number >>= 7) {
+        *at++ |= 0x80;
+        *at = (uint8_t)(number & 0x7f);
+    }
+    return at + 1;
+}
+
+static uint32_t get_number(const mt_easy *node, uint16_t *at, unsigned shift)
+{
+    uint32_t number = 0;
+    uint8_t byte = 0x80;
+    for (unsigned bits = 0; byte & 0x80 && bits < 32 && *at < node->state.log.bytes; shift = 0) {
+        byte = mt_memory_log(node)[(*at)++];
+        number |= (uint32_t)((byte & 0x7f) >> shift) << bits;
+        bits += 7 - shift;
+    }
+    return number;
+}
+
+static void get_entry(const mt_easy *node, uint16_t *at, entry *found)
+{
+    found->kind = mt_memory_log(node)[*at] & 7;
+    found->ticks = get_number(node, at, 3);
+    found->number = has_number(found->kind) ? get_number(node, at, 0) : 0;
+}
+
+static void pass(mt_easy_place *place, uint32_t ticks)
+{
+    place->ticks += ticks;
+    place->wraps += place->ticks < ticks;
+    place->letters = 0;
+}
+
+/* The gap in `seq` tells the daemon that events are missing. */
+void mt_log_discard(mt_easy *node)
+{
+    mt_easy_state *state = &node->state;
+    entry found;
+    for (uint16_t at = 0; at < state->log.bytes; pass(&state->log, found.ticks))
+        get_entry(node, &at, &found);
+    state->seq += state->unconfirmed ? 2u : 1u;
+    state->log.bytes = node->to_report = state->unconfirmed = 0;
+}
+
+static void append(mt_easy *node, uint8_t kind, uint32_t ticks, uint32_t number)
+{
+    node->state.quiet -= ticks;
+    if (mt_memory_room(node) < LONGEST_ENTRY)
+        mt_log_discard(node);
+    if (mt_memory_room(node) < LONGEST_ENTRY) {
+        pass(&node->state.log, ticks);
+        return;
+    }
+    uint8_t *log = mt_memory_log(node), *end = put_number(log + node->state.log.bytes, kind, 3, ticks);
+    if (has_number(kind))
+        end = put_number(end, 0, 0, number);
+    node->state.log.bytes = (uint16_t)(end - log);
+}
+
+static void append_drops(mt_easy *node)
+{
+    if (node->state.drops)
+        append(node, MT_LOG_DROPS, node->state.last_drop, node->state.drops);
+    node->state.drops = 0;
+}
+
+void mt_log(mt_easy *node, mt_entry_kind kind)
+{
+    append_drops(node);
+    append(node, (uint8_t)kind, node->state.quiet, node->state.radio);
+}
+
+/* Drops must not overflow the log, or the daemon would miss just the events that show a loss. */
+void mt_log_drop(mt_easy *node)
+{
+    if (node->state.drops < UINT8_MAX)
+        node->state.drops++;
+    node->state.last_drop = node->state.quiet;
+    if (mt_memory_room(node) > MT_SPARE)
+        append_drops(node);
+}
+
+/* Adds an entry's letters from place->letters on, and counts them. False once the line is complete. */
+static bool add_letters(mt_easy *node, const entry *found, mt_easy_place *place, uint8_t *count)
+{
+    mt_line *line = &node->reporter.line;
+    unsigned drops = found->kind == MT_LOG_DROPS ? (uint8_t)found->number : 0;
+    unsigned letters = found->kind < MT_LOG_DROPS ? 1 : 2 * drops;
+    const uint32_t *number = found->kind == MT_LOG_RADIO ? &found->number : NULL;
+    for (; place->letters < letters; place->letters++, ++*count) {
+        uint32_t early = drops ? (drops - 1 - place->letters / 2u) * (found->ticks / drops) : 0;
+        line->now = place->ticks + (found->ticks - early);
+        line->wraps = place->wraps + (line->now < place->ticks);
+        if (*count && (*count == node->state.unconfirmed || !mt_line_fits(line, number)))
+            return false;
+        mt_record(&node->reporter, (mt_event) "ACPSXRAF"[found->kind + place->letters % 2], number);
+    }
+    return true;
+}
+
+/* A line whose send failed may have got through, so it is written again with the same bytes. */
+bool mt_log_write_line(mt_easy *node)
+{
+    mt_easy_state *state = &node->state;
+    mt_easy_place *place = &node->after_line;
+    mt_params heard = node->reporter.params;
+    uint8_t count = 0;
+    node->reporter.params = state->params;
+    node->reporter.seq = state->seq;
+    *place = state->log;
+    for (uint16_t at = place->bytes = 0; at < state->log.bytes; place->bytes = at) {
+        entry found;
+        get_entry(node, &at, &found);
+        if (!add_letters(node, &found, place, &count))
+            break;
+        pass(place, found.ticks);
+    }
+    mt_flush(&node->reporter);
+    node->reporter.params = heard;
+    state->unconfirmed = count;
+    return count > 0;
+}
+
+void mt_log_confirm_line(mt_easy *node)
+{
+    mt_easy_state *state = &node->state;
+    const mt_easy_place *place = &node->after_line;
+    if (!state->unconfirmed)
+        return; /* The log was discarded meanwhile. */
+    mt_memory_cut_log(node, place->bytes);
+    state->log.wraps = place->wraps;
+    state->log.ticks = place->ticks;
+    state->log.letters = place->letters;
+    state->unconfirmed = 0;
+    state->seq++;
+    node->to_report = (uint16_t)(node->to_report > place->bytes ? node->to_report - place->bytes : 0);
+}

@@ -1,0 +1,484 @@
+"""A motetune node for MicroPython and CPython: you connect, send and disconnect, and it decides when.
+
+Copy this one file to the board. docs/sketch.md is the guide. MIT licence.
+
+It follows the C library's easy layer, and a test holds their bytes equal. Times are whole milliseconds,
+since many boards have only single-precision floats, and countdowns, so sleep is only time passing.
+"""
+
+import struct
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+BUSY = object()
+"""From a callback that has not finished. It is then called again, with the same arguments."""
+FRESH, RESUMED, RESTARTED, DAMAGED = "fresh", "resumed", "restarted", "damaged"
+
+_ARRIVAL, _CALL, _POLL, _SENT, _FAILED, _RADIO, _DROPS, _SILENCE = range(8)
+_OFF, _CONNECTING, _SENDING, _REPORTING, _LISTENING, _CLOSING = range(6)
+_WORD = 0xFFFFFFFF
+_LONGEST_W = 0x7FFFFFFF
+# ticks_ms wraps at a power of two that depends on the port. This is the least of them.
+_TICKS = 0x1FFFFFFF
+_LONGEST_SLEEP = _TICKS // 2
+_FIRST_PAUSE = 4000
+_LINE_ROOM, _LONGEST_PUSH = 110, 60
+
+# Saved: a mark, a checksum of all that follows, the state, the queue's own checksum, its length, the
+# messages, each after its length, and the log.
+_MARK, _FORMAT, _STATE = b"mt", 1, "<IIHHIIHHIIIIIIIHHBBBB"
+_STATE_AT, _QUEUE_CHECKSUM_AT, _QUEUE_LENGTH_AT, _QUEUE_AT = 6, 66, 70, 72
+# Bytes of the log: for the entries of a visit, for a message's length and arrival, and for any one entry.
+_SPARE, _PER_MESSAGE, _LONGEST_ENTRY = 40, 5, 10
+
+
+def _slow_crc32(data: bytes) -> int:
+    """In halves, which stay small integers and so need no heap."""
+    high = low = 0xFFFF
+    for byte in data:
+        low ^= byte
+        for _ in range(8):
+            odd = low & 1
+            high, low = high >> 1, low >> 1 | (high & 1) << 15
+            if odd:
+                high, low = high ^ 0xEDB8, low ^ 0x8320
+    return (high << 16 | low) ^ _WORD
+
+
+try:
+    from binascii import crc32
+
+    _crc32: "Callable[[bytes], int]" = crc32
+except ImportError:
+    _crc32 = _slow_crc32
+
+
+def _sealed(data: bytes) -> bytes:
+    return struct.pack("<I", _crc32(data)) + data
+
+
+def _hex(number: int) -> str:
+    return hex(number)[2:]
+
+
+def _digits(number: int) -> str:
+    return _hex(number) if number else ""
+
+
+def _packed(number: int) -> bytearray:
+    """Low bits first. A byte's top bit says that more follow."""
+    data = bytearray()
+    while number > 0x7F:
+        data.append(number & 0x7F | 0x80)
+        number >>= 7
+    data.append(number)
+    return data
+
+
+def _read_push(frame: bytes, name: str) -> "list[int] | None":
+    body, start = frame[:-9], ("@P1 " + name + " ").encode()
+    if not body.startswith(start) or frame[-8:] != ("0000000" + _hex(_crc32(body)))[-8:].encode():
+        return None
+    fields = body[len(start) :].split(b" ")
+    for field in fields:
+        if not 1 <= len(field) <= 8 or not all(48 <= digit <= 57 or 97 <= digit <= 102 for digit in field):
+            return None
+    return [int(field.decode(), 16) for field in fields] if len(fields) in (3, 4) else None
+
+
+class _Log:
+    """Events wait here for the link. An entry is its kind, the time since the last, and perhaps a number."""
+
+    def __init__(self, room: "Callable[[], int]") -> None:
+        self.data = bytearray()
+        self.start = self.letters = 0  # the time before the first entry, and its letters already reported
+        self.quiet = self.last_drop = self.drops = 0
+        self.seq = self.unconfirmed = self.to_report = 0
+        self._room = room
+        self._after_line = 0, 0, 0
+
+    def add(self, kind: int, number: int = 0) -> None:
+        self._append_drops()
+        self._append(kind, self.quiet, number)
+
+    def add_drop(self) -> None:
+        """Drops must not overflow the log, or the daemon would miss just the events that show a loss."""
+        self.drops, self.last_drop = min(self.drops + 1, 255), self.quiet
+        if self._room() > _SPARE:
+            self._append_drops()
+
+    def discard(self) -> None:
+        """The gap in `seq` tells the daemon that events are missing."""
+        at = 0
+        while at < len(self.data):
+            _, ticks, _, at = self._entry(at)
+            self.start += ticks
+        self.seq = (self.seq + (2 if self.unconfirmed else 1)) & _WORD
+        self.data, self.letters, self.unconfirmed, self.to_report = bytearray(), 0, 0, 0
+
+    def line(self, header: "Callable[[int], str]") -> bytes:
+        """A line whose send failed may have got through, so it is written again with the same bytes."""
+        text, count, last = "", 0, 0
+        at, start, done = 0, self.start, self.letters
+        while at < len(self.data):
+            kind, ticks, number, end = self._entry(at)
+            drops = number if kind == _DROPS else 0
+            letters = 1 if kind < _DROPS else 2 * drops
+            tail = "N" + _digits(number) if kind == _RADIO else ""
+            while done < letters:
+                now = start + ticks - ((drops - 1 - done // 2) * (ticks // drops) if drops else 0)
+                event = "ACPSXRAF"[kind + done % 2] + _digits(now - last if count else 0) + tail
+                if count and (count == self.unconfirmed or now - last > _WORD):
+                    break
+                if len(text) + len(event) > _LINE_ROOM:
+                    break
+                text, count, last, done = (text or header(now)) + event, count + 1, now, done + 1
+            if done < letters:
+                break
+            at, start, done = end, start + ticks, 0
+        self._after_line, self.unconfirmed = (at, start, done), count
+        checksum = ("0000000" + _hex(_crc32(text.encode())))[-8:]
+        return (text + "*" + checksum + "\n").encode() if count else b""
+
+    def confirm_line(self) -> None:
+        if self.unconfirmed:  # Else the log was discarded meanwhile.
+            at, self.start, self.letters = self._after_line
+            self.data, self.to_report = self.data[at:], max(self.to_report - at, 0)
+            self.seq, self.unconfirmed = (self.seq + 1) & _WORD, 0
+
+    def _append_drops(self) -> None:
+        if self.drops:
+            self._append(_DROPS, self.last_drop, self.drops)
+        self.drops = 0
+
+    def _append(self, kind: int, ticks: int, number: int) -> None:
+        self.quiet -= ticks
+        if self._room() < _LONGEST_ENTRY:
+            self.discard()
+        if self._room() < _LONGEST_ENTRY:
+            self.start += ticks
+            return
+        self.data.extend(_packed(ticks << 3 | kind))
+        if kind in (_RADIO, _DROPS):
+            self.data.extend(_packed(number))
+
+    def _number(self, at: int) -> "tuple[int, int]":
+        number, bits, byte = 0, 0, 0x80
+        while byte & 0x80 and at < len(self.data):
+            byte = self.data[at]
+            number, bits, at = number | (byte & 0x7F) << bits, bits + 7, at + 1
+        return number, at
+
+    def _entry(self, at: int) -> "tuple[int, int, int, int]":
+        head, at = self._number(at)
+        number, at = self._number(at) if head & 7 in (_RADIO, _DROPS) else (0, at)
+        return head & 7, head >> 3, number, at
+
+
+class Node:
+    """`connect()`, `send(data, is_report)` and `disconnect()` fail by raising or by returning False.
+
+    They may return BUSY, and may call anything here but `run` and `sleep`. A report is a line for the
+    daemon. `listen()` hands what has come to `hear`, for `listen_ms` after the reports.
+
+    `memory` is the most bytes that `sleep` may give you to keep. Pass them back as `saved`, with the
+    time since as `slept_ms`, or None if it was as long as `sleep` said.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        connect: "Callable[[], object]",
+        send: "Callable[[bytes, bool], object]",
+        disconnect: "Callable[[], object]",
+        *,
+        listen: "Callable[[], object] | None" = None,
+        listen_ms: int = 100,
+        message_size: int = 8,
+        memory: int = 492,
+        saved: bytes = b"",
+        slept_ms: "int | None" = None,
+        timeout_ms: int = 30_000,
+        longest_pause_ms: int = 300_000,
+        w_ms: int = 0,
+        boot: int = 0,
+        retries: int = 0,
+        ticks_ms: "Callable[[], int] | None" = None,
+    ) -> None:
+        if not 1 <= len(name) <= 16 or any(not " " < each <= "~" or each in "@*;/+#" for each in name):
+            raise ValueError("a name has 1 to 16 printable characters, and no space or @ * ; / + #")
+        if not all(callable(each) for each in (connect, send, disconnect, listen or connect)):
+            raise ValueError("connect, send, disconnect and listen must be functions")
+        if not 1 <= message_size <= 255 or not 0 <= w_ms <= _LONGEST_W:
+            raise ValueError("message_size must be 1 to 255, and w_ms 0 to 2**31 - 1")
+        self._size = min(memory, 0xFFFF)
+        self.capacity = (self._size - _QUEUE_AT - _SPARE) // (message_size + _PER_MESSAGE)
+        if self.capacity < 1:
+            least = _QUEUE_AT + _SPARE + message_size + _PER_MESSAGE
+            raise ValueError("memory is too small: one message needs " + str(least) + " bytes")
+        self._name, self._message_size, self._retries = name, message_size, retries
+        self._connect, self._send, self._disconnect, self._listen = connect, send, disconnect, listen
+        self._listen_ms, self._timeout_ms, self._longest_pause = listen_ms, timeout_ms, int(longest_pause_ms)
+        self._ticks = ticks_ms or getattr(time, "ticks_ms", None) or (lambda: time.monotonic_ns() // 10**6)
+        self._clock = self._ticks()
+
+        self.held = 0, int(w_ms), self.capacity, 0
+        """The version, W in milliseconds, theta and batch."""
+        self.failures = 0
+        """Visits that have failed since a message last got through."""
+        self.error: Exception | None = None
+        """What a callback last raised."""
+        self.is_starting = True
+        """Within a callback: False if it is being called again after BUSY."""
+        self._queue: list[bytes] = []
+        self._log = _Log(self._room)
+        self._queue_bytes = self._radio = self._wait = self._period = self._since_reading = 0
+        self._step, self._step_ms, self._attempts = _OFF, 0, 0
+        self._calling = self._has_failed = False
+        self._line = self._input = b""
+        saved = bytes(saved or b"")
+        self._boot = (boot + _crc32(saved[:_QUEUE_AT])) & 0xFFFF
+        self.start = self._open(saved)
+        """What `saved` held: FRESH, RESUMED, RESTARTED (only the messages) or DAMAGED."""
+        self._heard = self.held
+        if self.start == RESUMED:
+            self._pass_time(self._time_to_spare() if slept_ms is None else min(max(int(slept_ms), 0), _WORD))
+            return
+        # A first reading tells the daemon that there is a counter. Messages that were kept go at once.
+        self._log.add(_RADIO)
+        for _ in self._queue:
+            self._log.add(_ARRIVAL)
+
+    @property
+    def queued(self) -> int:
+        return len(self._queue)
+
+    def offer(self, message: "bytes | str") -> bool:
+        """False if the queue is full, so that the message is dropped."""
+        if isinstance(message, int):
+            raise TypeError("a message is bytes or text")
+        data = message.encode() if isinstance(message, str) else bytes(message)
+        if len(data) > self._message_size:
+            raise ValueError("a message of " + str(len(data)) + " bytes is over message_size")
+        self._keep_time()
+        _, w, theta, batch = self.held
+        if self.queued >= theta or self._room() + len(self._log.data) <= len(data):
+            self._log.add_drop()
+            return False
+        if self._room() <= len(data):
+            self._log.discard()
+        if not self._queue:
+            self._wait = w
+        self._queue.append(data)
+        self._queue_bytes += 1 + len(data)
+        self._log.add(_ARRIVAL)
+        if not self._calling and 0 < batch <= self.queued:
+            self._wait = 0
+        self._end_timer_if_due()
+        return True
+
+    def every(self, period_ms: int) -> bool:
+        """True at first, and then once a period. `run` and `sleep` then wait only until the next reading."""
+        if not 0 <= period_ms <= _WORD:
+            raise ValueError("period_ms must be 0 to 2**32 - 1")
+        self._keep_time()
+        is_first, self._period = not self._period, int(period_ms)
+        if not self._period or (not is_first and self._since_reading < self._period):
+            return False
+        self._since_reading = 0 if is_first else self._since_reading % self._period
+        return True
+
+    def run(self) -> int:
+        """Does what is due. Call it after an offer, and again within the time that it gives: 0 in a visit."""
+        self._keep_time()
+        if self._step == _OFF and self._calling and not self._wait:
+            self._enter(_CONNECTING)
+        while self._step != _OFF and self._take_step():
+            pass
+        return 0 if self._step != _OFF or (self._calling and not self._wait) else self._time_to_spare()
+
+    def sleep(self) -> "tuple[bytes, int]":
+        """Finishes any visit. Gives the bytes to keep, and how long you may sleep."""
+        wait = 0
+        while not wait:
+            wait = self.run()
+        log = self._log
+        place = log.start >> 32 & _WORD, log.start & _WORD, log.letters, len(log.data)
+        times = log.seq, self._radio, self._wait, self._period, self._since_reading, log.quiet, log.last_drop
+        rest = self._boot, self.failures, log.drops, log.unconfirmed, int(self._calling), _FORMAT
+        state = struct.pack(_STATE, *(self.held + place + times + rest))
+        messages = b"".join(bytes([len(each)]) + each for each in self._queue)
+        queue = _sealed(struct.pack("<H", len(messages)) + messages)
+        return _MARK + _sealed(state + queue + bytes(log.data)), wait
+
+    def hear(self, data: "bytes | str") -> None:
+        """What comes from the daemon, in pieces of any size. A push holds once the queue has been sent."""
+        for byte in data.encode() if isinstance(data, str) else data:
+            if byte == ord("@") or len(self._input) == _LONGEST_PUSH:
+                self._input = b""
+            if byte and (self._input or byte == ord("@")):
+                self._input += bytes([byte])
+            if self._input[-9:-8] == b"*":
+                numbers, self._input = _read_push(self._input, self._name), b""
+                if numbers and numbers[0] > self._heard[0] and numbers[1] <= _LONGEST_W and numbers[2]:
+                    batch = min(numbers[3], 0xFFFF) if len(numbers) == 4 else self._heard[3]
+                    self._heard = numbers[0], numbers[1], min(numbers[2], self.capacity), batch
+        if self._step == _OFF and not self._queue:
+            self._take_push()
+
+    # ---- What was saved ----
+
+    def _room(self) -> int:
+        return self._size - _QUEUE_AT - self._queue_bytes - len(self._log.data)
+
+    def _open(self, saved: bytes) -> str:
+        length = int.from_bytes(saved[_QUEUE_LENGTH_AT:_QUEUE_AT], "little")
+        at, end = _QUEUE_AT, _QUEUE_AT + length
+        if end > len(saved) or _sealed(saved[_QUEUE_LENGTH_AT:end]) != saved[_QUEUE_CHECKSUM_AT:end]:
+            return DAMAGED if saved[:2] == _MARK else FRESH
+        while at < end:
+            self._queue.append(saved[at + 1 : at + 1 + saved[at]])
+            at += 1 + saved[at]
+        self._queue_bytes = length
+        state = struct.unpack(_STATE, saved[_STATE_AT:_QUEUE_CHECKSUM_AT])
+        log, log_end = self._log, end + state[7]
+        if state[-1] != _FORMAT or _sealed(saved[_STATE_AT:log_end]) != saved[len(_MARK) : log_end]:
+            return RESTARTED
+        # New firmware may have other values of its own, and less room.
+        if state[0]:
+            self.held = state[0], state[1], min(state[2], self.capacity), state[3]
+        log.start, log.letters, log.data = state[4] << 32 | state[5], state[6], bytearray(saved[end:log_end])
+        log.seq, self._radio, self._wait, self._period, self._since_reading = state[8:13]
+        log.quiet, log.last_drop, self._boot, self.failures, log.drops, log.unconfirmed = state[13:19]
+        self._calling = bool(state[19])
+        return RESUMED
+
+    # ---- Time ----
+
+    def _keep_time(self) -> None:
+        before, self._clock = self._clock, self._ticks()
+        self._pass_time((self._clock - before) & _TICKS)
+
+    def _pass_time(self, ms: int) -> None:
+        if self._log.quiet + ms > _WORD:
+            self._log.add(_SILENCE)
+        self._log.quiet += ms
+        self._wait = max(self._wait - ms, 0)
+        self._since_reading = min(self._since_reading + ms, _WORD)
+        self._step_ms += ms
+        if self._step != _OFF:
+            self._radio = (self._radio + ms) & _WORD
+        self._end_timer_if_due()
+
+    def _end_timer_if_due(self) -> None:
+        if self._queue and not self._calling and not self._wait:
+            self._calling = True
+            self._log.add(_CALL)
+
+    def _time_to_spare(self) -> int:
+        wait = min(self._wait, _LONGEST_SLEEP) if self._queue else _LONGEST_SLEEP
+        return max(min(wait, self._period - self._since_reading) if self._period else wait, 1)
+
+    # ---- A visit: connect, send the messages, send the reports, listen for a push, disconnect ----
+
+    def _enter(self, step: int) -> None:
+        self._step, self._step_ms, self.is_starting = step, 0, True
+
+    def _call_back(self) -> object:
+        try:
+            if self._step == _CONNECTING:
+                return self._connect()
+            if self._step == _SENDING:
+                return self._send(self._queue[0], False)
+            if self._step == _REPORTING:
+                return self._send(self._line, True)
+            if self._step == _CLOSING:
+                return self._disconnect()
+            if self._listen:
+                self._listen()
+        except Exception as error:
+            self.error = error
+        return False
+
+    def _take_step(self) -> bool:
+        """False if the step must go on later."""
+        answer = self._call_back()
+        self.is_starting = False
+        self._keep_time()
+        if answer is BUSY and self._step_ms < self._timeout_ms:
+            return False
+        is_done = answer is not False and answer is not BUSY
+        if self._step == _CONNECTING:
+            self._end_connect(is_done)
+        elif self._step == _SENDING:
+            self._end_attempt(is_done, answer is BUSY)
+        elif self._step == _REPORTING and is_done:
+            self._log.confirm_line()
+            self._start_report()
+        elif self._step == _CLOSING:
+            self._end_visit()
+        elif self._step == _REPORTING or self._step_ms >= self._listen_ms:
+            self._enter(_CLOSING)
+        else:
+            return False
+        return True
+
+    def _fail(self) -> None:
+        self._has_failed, self.failures = True, min(self.failures + 1, 0xFFFF)
+
+    def _end_connect(self, is_up: bool) -> None:
+        if is_up:
+            self._log.add(_POLL)
+        else:
+            self._fail()
+        self._attempts = 0
+        self._enter(_SENDING if is_up else _CLOSING)
+
+    def _end_attempt(self, delivered: bool, timed_out: bool) -> None:
+        if delivered:
+            self._queue_bytes -= 1 + len(self._queue.pop(0))
+            self.failures = self._attempts = 0
+            self._calling = bool(self._queue)
+        else:
+            self._attempts += not timed_out
+            if timed_out or self._attempts > self._retries:
+                self._fail()
+        self._log.add(_SENT if delivered else _FAILED)
+        if timed_out:
+            self._enter(_CLOSING)
+        elif self._queue and not self._has_failed:
+            self._enter(_SENDING)
+        else:
+            # Only what is logged by now, so that steady arrivals cannot keep the link up.
+            self._log.to_report = len(self._log.data)
+            self._start_report()
+
+    def _header(self, now: int) -> str:
+        version, w, theta, batch = self.held
+        numbers = self._boot, self._log.seq, version, w, theta, 1000, now >> 32 & 0xFFFFFF, now & _WORD
+        return "@R1 " + self._name + " " + " ".join(_hex(each) for each in numbers) + " - BN" + _digits(batch)
+
+    def _start_report(self) -> None:
+        self._line = self._log.line(self._header) if self._log.to_report else b""
+        self._enter(_REPORTING if self._line else _LISTENING)
+
+    def _end_visit(self) -> None:
+        """The counter is read with the radio off, so that it includes the reports."""
+        self._enter(_OFF)
+        if self._has_failed:
+            # None after one failure, then doubling: a network that is down must not drain the battery.
+            pause = 0 if self.failures < 2 else _FIRST_PAUSE << min(self.failures - 2, 18)
+            self._wait = min(pause, self._longest_pause)
+        if not self._has_failed or self._attempts:
+            self._log.add(_RADIO, self._radio)
+        if not self._has_failed:
+            self._take_push()
+        self._has_failed = False
+
+    def _take_push(self) -> None:
+        """A line's header gives the values under which its events happened, so they change between batches."""
+        if not self._log.unconfirmed:
+            self.held = self._heard

@@ -1,0 +1,115 @@
+"""A sensor on the easy interface, behind Wi-Fi and MQTT, in virtual time. It keeps its own books."""
+
+import random
+from dataclasses import dataclass, field
+
+import motetune
+from firmware_sim import compact
+from firmware_sim.wire import Params
+from ports.micropython.motetune_node import BUSY, Node
+
+
+@dataclass(frozen=True)
+class World:
+    gap_ms: int = 60_000
+    poisson: bool = False
+    blocking: bool = True
+    sleep: str = ""
+    """How it learns the time slept: "planned" from a clock that is 5% off, "seconds" or "noisy"."""
+    failing_connects: float = 0.0
+    failing_sends: float = 0.0
+    outage_ms: tuple = (0, 0)
+    send_ms: int = 20
+    report_ms: int = 20
+    memory: int = 492
+    settings: dict = field(default_factory=dict)
+
+
+class Sensor:
+    def __init__(self, world, seed, tuned=True):
+        self.world, self.pick, self.traffic = world, random.Random(seed), random.Random(-seed - 1)
+        self.tuner = motetune.Tuner(**world.settings) if tuned else None
+        self.now = self.on_ms = self.delay_ms = self.offered = self.dropped = self.next_event = 0
+        self.delivered, self.problems, self.retained = [], {}, b""
+        self._arrived = {}
+        self.node = self._boot()
+
+    def _boot(self, **saved):
+        origin = self.now
+        callbacks = self._connect, self._send, self._disconnect
+        options = {"listen": self._listen, "message_size": 2, "memory": self.world.memory, **saved}
+        return Node("esp", *callbacks, ticks_ms=lambda: self.now - origin, **options)
+
+    def _spend(self, ms):
+        """Whether the step is over."""
+        if self.node.is_starting:
+            self._step_end = self.now + int(ms)
+        ends_early = not self.world.blocking and self.now < self.next_event < self._step_end
+        until = self.next_event if ends_early else self._step_end
+        self.on_ms, self.now = self.on_ms + until - self.now, until
+        return not ends_early
+
+    def _connect(self):
+        if self.node.is_starting:
+            start, end = self.world.outage_ms
+            self._joins = self.pick.random() >= self.world.failing_connects and not start <= self.now < end
+        if not self._spend(2500 * self.pick.lognormvariate(0, 0.25) if self._joins else 10_000):
+            return BUSY
+        if self._joins:
+            self.node.hear(self.retained)
+        return self._joins
+
+    def _send(self, data, is_report):
+        if not self._spend(self.world.report_ms if is_report else self.world.send_ms):
+            return BUSY
+        if self.pick.random() < self.world.failing_sends:
+            return False
+        if not is_report:
+            self.delivered.append(int.from_bytes(data))
+            self.delay_ms += self.now - self._arrived.pop(self.delivered[-1])
+        elif self.tuner:
+            if push := self.tuner.feed("esp", data):
+                self.retained = compact.encode_push("esp", 1000, Params(**push))
+            self.problems |= {each.code: each.text for each in self.tuner.nodes()[0].problems}
+        return True
+
+    def _listen(self):
+        self.now, self.on_ms = self.now + 50, self.on_ms + 50
+
+    def _disconnect(self):
+        return self._spend(100) or BUSY
+
+    def _has_reading(self):
+        if not self.world.poisson:
+            return self.node.every(self.world.gap_ms)
+        if self.now < self.next_event:
+            return False
+        self.next_event += 1 + int(self.traffic.expovariate(1 / self.world.gap_ms))
+        return True
+
+    def _until_event(self, wait):
+        return min(wait, max(self.next_event - self.now, 0)) if self.world.poisson else wait
+
+    def _deep_sleep(self):
+        saved, wait = self.node.sleep()
+        assert len(saved) <= self.world.memory
+        start, planned = self.now, self.world.sleep == "planned"
+        self.now += int(1.05 * wait) if planned else self._until_event(wait) + 150
+        in_seconds = 1000 * (self.now // 1000 - start // 1000)
+        noisy = (self.now - start) * self.pick.uniform(0.9, 1.1)
+        slept = {"planned": None, "seconds": in_seconds, "noisy": noisy}[self.world.sleep]
+        self.node = self._boot(saved=saved, slept_ms=slept)
+
+    def run(self, messages):
+        while self.offered < messages:
+            while self._has_reading():
+                self._arrived[self.offered] = self.now
+                self.dropped += not self.node.offer(self.offered.to_bytes(2))
+                self.offered += 1
+            if self.world.sleep:
+                self._deep_sleep()
+            else:
+                wait = self.node.run()
+                self.now += self._until_event(wait)
+            assert self.node.error is None
+        return self
