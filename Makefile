@@ -37,7 +37,7 @@ fuzz-lines: $(READY)
 fuzz-c:
 	mkdir -p build/fuzz/c
 	clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -no-pie -Ifirmware_sim/c \
-		firmware_sim/c/*.c tests/fuzz/c_library.c -o build/fuzz/c-library
+		firmware_sim/c/*.c firmware_sim/c/easy/*.c tests/fuzz/*.c -o build/fuzz/c-library
 	ASAN_OPTIONS=detect_leaks=0 build/fuzz/c-library build/fuzz/c -artifact_prefix=build/fuzz/c- -timeout=10 $(FUZZ)
 
 bench: $(READY)

@@ -25,6 +25,7 @@ LETTERS: dict[str, tuple[str, str | None, bool | None]] = {
     "F": (wire.DROP, wire.FULL, None),
     "E": (wire.DROP, wire.EXPIRED, None),
     "M": (wire.DROP, wire.MOVED, None),
+    "O": (wire.OUTAGE, None, None),
 }
 RADIO, BATCH, NUMBER = "R", "B", "N"
 

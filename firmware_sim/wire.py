@@ -13,6 +13,7 @@ MAX_W = 1e7
 MAX_TIME = 1e12
 
 ARRIVAL, DROP, CALL, POLL, TX, RADIO = EVENT_KINDS = ("arrival", "drop", "call", "poll", "tx", "radio")
+OUTAGE = "outage"
 FULL, EXPIRED, MOVED = DROP_REASONS = ("full", "expired", "moved")
 
 Counter = Annotated[int, Meta(ge=0, lt=COUNTER_WRAP)]
@@ -124,7 +125,7 @@ def _decode_without_unknown_events(payload: bytes) -> Report:
 def _blank_if_unknown(event: Any) -> Any:
     # Blanked rather than removed, so that an error gives the index that the sender used.
     kind = event.get("e") if isinstance(event, dict) else None
-    if kind == RADIO:
+    if kind in (RADIO, OUTAGE):
         is_timed = type(time := event.get("t")) in (int, float) and abs(time) <= MAX_TIME
         return {"t": time, "e": kind, "on": event.get("on")} if is_timed else {"t": 0, "e": kind}
     return {"t": 0, "e": kind} if isinstance(kind, str) and kind not in EVENT_KINDS else event

@@ -17,14 +17,14 @@ BUSY = object()
 """From a callback that has not finished. It is then called again, with the same arguments."""
 FRESH, RESUMED, RESTARTED, DAMAGED = "fresh", "resumed", "restarted", "damaged"
 
-_ARRIVAL, _CALL, _POLL, _SENT, _FAILED, _RADIO, _DROPS, _SILENCE = range(8)
+_ARRIVAL, _CALL, _POLL, _SENT, _FAILED, _RADIO, _OUTAGE, _DROPS = range(8)
 _OFF, _CONNECTING, _SENDING, _REPORTING, _LISTENING, _CLOSING = range(6)
 _WORD = 0xFFFFFFFF
 _LONGEST_W = 0x7FFFFFFF
 # ticks_ms wraps at a power of two that depends on the port. This is the least of them.
 _TICKS = 0x1FFFFFFF
 _LONGEST_SLEEP = _TICKS // 2
-_FIRST_PAUSE = 4000
+_FAILURES_OF_AN_OUTAGE, _FIRST_PAUSE = 3, 8000
 _LINE_ROOM, _LONGEST_PUSH = 110, 60
 
 # Saved: a mark, a checksum of all that follows, the state, the queue's own checksum, its length, the
@@ -130,7 +130,7 @@ class _Log:
             tail = "N" + _digits(number) if kind == _RADIO else ""
             while done < letters:
                 now = start + ticks - ((drops - 1 - done // 2) * (ticks // drops) if drops else 0)
-                event = "ACPSXRAF"[kind + done % 2] + _digits(now - last if count else 0) + tail
+                event = "ACPSXROAF"[kind + done % 2] + _digits(now - last if count else 0) + tail
                 if count and (count == self.unconfirmed or now - last > _WORD):
                     break
                 if len(text) + len(event) > _LINE_ROOM:
@@ -364,7 +364,7 @@ class Node:
 
     def _pass_time(self, ms: int) -> None:
         if self._log.quiet + ms > _WORD:
-            self._log.add(_SILENCE)
+            self._log.add(_DROPS)  # of none: only time
         self._log.quiet += ms
         self._wait = max(self._wait - ms, 0)
         self._since_reading = min(self._since_reading + ms, _WORD)
@@ -443,7 +443,7 @@ class Node:
             self.failures = self._attempts = 0
             self._calling = bool(self._queue)
         else:
-            self._attempts += not timed_out
+            self._attempts += 1
             if timed_out or self._attempts > self._retries:
                 self._fail()
         self._log.add(_SENT if delivered else _FAILED)
@@ -468,14 +468,16 @@ class Node:
     def _end_visit(self) -> None:
         """The counter is read with the radio off, so that it includes the reports."""
         self._enter(_OFF)
-        if self._has_failed:
-            # None after one failure, then doubling: a network that is down must not drain the battery.
-            pause = 0 if self.failures < 2 else _FIRST_PAUSE << min(self.failures - 2, 18)
-            self._wait = min(pause, self._longest_pause)
         if not self._has_failed or self._attempts:
             self._log.add(_RADIO, self._radio)
         if not self._has_failed:
             self._take_push()
+        elif self.failures >= _FAILURES_OF_AN_OUTAGE:
+            # The pauses double: a network that is down must not drain the battery.
+            earlier = self.failures - _FAILURES_OF_AN_OUTAGE
+            self._wait = min(_FIRST_PAUSE << min(earlier, 18), self._longest_pause)
+            if not earlier or self._attempts:
+                self._log.add(_OUTAGE)
         self._has_failed = False
 
     def _take_push(self) -> None:

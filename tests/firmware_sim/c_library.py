@@ -34,19 +34,23 @@ class Firmware(NamedTuple):
 
     def run(self, commands):
         script = "\n".join(" ".join(map(str, words)) for words in [self, *commands])
-        program = Path(_build().name, "harness")
-        # The library has no heap, and the leak checker needs rights that containers withhold.
-        options = {"env": {"ASAN_OPTIONS": "detect_leaks=0"}, "capture_output": True, "text": True}
-        result = subprocess.run([program], input=script, timeout=60, **options)
-        assert result.returncode == 0, result.stderr
-        return result.stdout.splitlines()
+        return run_harness("harness", script)
+
+
+def run_harness(name, script):
+    # The library has no heap, and the leak checker needs rights that containers withhold.
+    options = {"env": {"ASAN_OPTIONS": "detect_leaks=0"}, "capture_output": True, "text": True}
+    result = subprocess.run([Path(_build(name).name, name)], input=script, timeout=60, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.splitlines()
 
 
 @functools.cache
-def _build():
+def _build(name):
     directory = tempfile.TemporaryDirectory()
-    sources = [*LIBRARY.glob("*.c"), ROOT / "tests" / "firmware_sim" / "c" / "harness.c"]
+    library = LIBRARY.rglob("*.c") if "easy" in name else LIBRARY.glob("*.c")
+    sources = [*library, ROOT / "tests" / "firmware_sim" / "c" / f"{name}.c"]
     # Older sanitizers crash at random where a position-independent program is loaded very high.
     flags = [*_FLAGS.split(), *_SANITIZERS.split(), "-no-pie", f"-I{LIBRARY}"]
-    subprocess.run([need("gcc"), *flags, *sources, "-o", Path(directory.name, "harness")], check=True)
+    subprocess.run([need("gcc"), *flags, *sources, "-o", Path(directory.name, name)], check=True)
     return directory

@@ -18,7 +18,9 @@ class World:
     """How it learns the time slept: "planned" from a clock that is 5% off, "seconds" or "noisy"."""
     failing_connects: float = 0.0
     failing_sends: float = 0.0
+    """A send that fails takes the connection with it."""
     outage_ms: tuple = (0, 0)
+    timeout_ms: int = 10_000
     send_ms: int = 20
     report_ms: int = 20
     memory: int = 492
@@ -53,8 +55,9 @@ class Sensor:
         if self.node.is_starting:
             start, end = self.world.outage_ms
             self._joins = self.pick.random() >= self.world.failing_connects and not start <= self.now < end
-        if not self._spend(2500 * self.pick.lognormvariate(0, 0.25) if self._joins else 10_000):
+        if not self._spend(2500 * self.pick.lognormvariate(0, 0.25) if self._joins else self.world.timeout_ms):
             return BUSY
+        self._is_up = self._joins
         if self._joins:
             self.node.hear(self.retained)
         return self._joins
@@ -62,7 +65,8 @@ class Sensor:
     def _send(self, data, is_report):
         if not self._spend(self.world.report_ms if is_report else self.world.send_ms):
             return BUSY
-        if self.pick.random() < self.world.failing_sends:
+        self._is_up &= self.pick.random() >= self.world.failing_sends
+        if not self._is_up:
             return False
         if not is_report:
             self.delivered.append(int.from_bytes(data))

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "fuzz.h"
 #include "motetune_private.h"
 
 #define MESSAGES 4096
@@ -14,7 +15,12 @@ static unsigned offered, released;
 static bool held[MESSAGES], calling, on_air, answers_at_once;
 static mt_node node;
 
-static uint32_t take(unsigned bytes)
+bool has_input(void)
+{
+    return at < end;
+}
+
+uint32_t take(unsigned bytes)
 {
     uint32_t number = 0;
     while (bytes--)
@@ -22,18 +28,29 @@ static uint32_t take(unsigned bytes)
     return number;
 }
 
+const char *take_name(void)
+{
+    static const char *const names[] = {"a", "0123456789abcdef", "-", "a b"};
+    return names[take(1) % 4];
+}
+
 static uint32_t ticks(void *context)
 {
     return now & (UINT32_MAX >> (32 - ((const mt_port *)context)->clock_bits));
 }
 
-static void write_line(void *context, const char *line, size_t length)
+void check_line(const char *line, size_t length)
 {
     char checksum[16];
-    (void)context;
     assert(length <= MT_LONGEST_LINE && strlen(line) == length && line[0] == '@');
     snprintf(checksum, sizeof checksum, "*%08x\n", (unsigned)mt_crc32(line, length - 10));
     assert(!strcmp(line + length - 10, checksum));
+}
+
+static void write_line(void *context, const char *line, size_t length)
+{
+    (void)context;
+    check_line(line, length);
 }
 
 static void call(void *context, bool on)
@@ -62,28 +79,32 @@ static void release(void *context, void *message, mt_event fate)
 }
 
 /* No fuzzer finds a checksum, so half of the input gets the right one. */
+size_t take_push(char text[128], const char *sealed_for)
+{
+    size_t length = sealed_for ? (size_t)sprintf(text, "@P1 %s ", sealed_for) : 0;
+    for (unsigned count = take(1) % 64; count--;)
+        text[length++] = (char)take(1);
+    if (sealed_for)
+        length += (size_t)sprintf(text + length, "*%08x", (unsigned)mt_crc32(text, length));
+    return length;
+}
+
 static void hear(mt_reporter *reporter, bool sealed)
 {
     char text[128];
-    size_t length = sealed ? (size_t)sprintf(text, "@P1 %s ", reporter->line.port->id) : 0;
-    for (unsigned count = take(1) % 64; count--;)
-        text[length++] = (char)take(1);
-    if (sealed)
-        length += (size_t)sprintf(text + length, "*%08x", (unsigned)mt_crc32(text, length));
+    size_t length = take_push(text, sealed ? reporter->line.port->id : NULL);
     for (size_t index = 0; index < length; index++)
         mt_input(reporter, text[index]);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void fuzz_node(void)
 {
-    static const char *const names[] = {"a", "0123456789abcdef", "-", "a b"};
     mt_port port = {.ticks = ticks, .write = write_line, .context = &port};
     mt_radio radio = {.call = call, .transmit = transmit, .release = release};
     mt_receiver receiver;
-    at = data, end = data + size;
     offered = released = 0, calling = on_air = false;
     memset(held, 0, sizeof held);
-    port.id = names[take(1) % 4], port.receiver = take(1) & 1 ? names[1] : NULL;
+    port.id = take_name(), port.receiver = take(1) & 1 ? "0123456789abcdef" : NULL;
     port.hz = take(4), port.clock_bits = (uint8_t)take(1), port.boot = (uint16_t)take(2);
     radio.ttl = take(4), radio.per_poll = (uint16_t)take(1), radio.retries = (uint8_t)take(1);
     radio.full_lines = take(1) & 1, answers_at_once = take(1) & 1, now = take(4);
@@ -113,5 +134,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         assert(mt_held(reporter)->theta >= 1 && mt_held(reporter)->theta <= capacity);
     }
     free(slots);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    at = data, end = data + size;
+    if (take(1) % 4)
+        fuzz_easy();
+    else
+        fuzz_node();
     return 0;
 }

@@ -11,6 +11,7 @@ from firmware_sim.compiled.arrays import Floats
 
 # A poll's code is its number, or UNNUMBERED. Other events have lower ones.
 FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))
+OUTAGE = -9.0
 # A reading of the radio-on counter is this less its seconds.
 RADIO = -16.0
 _NUMBERS = float, int
@@ -69,6 +70,10 @@ def _unusual_rows(events: list[wire.Event]) -> Floats:
             if name == wire.RADIO and type(event.on) in _NUMBERS and 0 <= event.on <= wire.MAX_TIME:
                 cells += time, RADIO - event.on
                 is_sorted &= latest <= time >= last_reading
+                last_reading = time
+            elif name == wire.OUTAGE and time >= latest:
+                cells += time, OUTAGE
+                is_sorted &= time >= last_reading
                 last_reading = time
             continue
         if time < last_reading:

@@ -57,6 +57,11 @@ def follow(states: Records, tape: Records, rows: Floats, start: int) -> tuple[in
             if _read_counter(state, event.RADIO - code):
                 return OBSERVED, row + 1
             continue
+        if code == event.OUTAGE:
+            # Its radio is off for most of this call, whose length says nothing about W.
+            conduct.note_gap(state)
+            start_trial(state)
+            continue
         if code <= event.MOVED:
             state.drops[int(code - event.FULL)] += 1
             conduct.note_drop(state, code != event.FULL)

@@ -128,6 +128,8 @@ class PollFit:
                 self.period = None
             had_period = self.period
             self._find_grid_of_catches()
+            if self.period and not self._set_period and self._is_of_timeouts(self.period):
+                self.period = None
             is_new = self.period and not (had_period or self._set_period)
             self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
             if self._hides_period:
@@ -183,6 +185,12 @@ class PollFit:
             float(latest.dot(latest)),
         )
 
+    def _is_of_timeouts(self, period: float) -> bool:
+        """Connects that time out make waits differ by whole steps, and catches no sharper than the rest."""
+        if self._waits.max() <= period:
+            return False
+        return _off_grid(self._gaps, period) > 0.7 * _off_grid(self._waits - _quantile(self._waits, 0.5), period)
+
     def _is_the_traffics(self, period: float, arrivals: Floats) -> bool:
         """A node on a timer catches every tenth poll, say. Only a long wait shows that none lie between."""
         gaps = np.diff(arrivals)
@@ -219,6 +227,10 @@ def _latest(old: Floats, new: Floats) -> Floats:
     if len(new) > _RECENT:
         return np.concatenate(((new.min(), new.max()), new[2 - _RECENT :]))
     return np.concatenate((old[max(len(old) + len(new) - _RECENT, 0) :], new))
+
+
+def _off_grid(times: Floats, step: float) -> float:
+    return _quantile(np.abs(times - step * np.rint(times / step)), 0.5)
 
 
 def _quantile(values: Floats, share: float) -> float:

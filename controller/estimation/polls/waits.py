@@ -59,7 +59,10 @@ class Waits:
     def vanish_within(self, tail: float) -> bool:
         """Whether calls within the tail wait less than others, so that the link is up, not only the radio."""
         early, late = self._waits[self._rests < 0.9 * tail], self._waits[self._rests >= tail]
-        return min(len(early), len(late)) < _LEAST or bool(early.mean() <= late.mean() / 2)
+        if min(len(early), len(late)) < _LEAST:
+            # One that is short beside the wait is more likely the time that it takes to disconnect.
+            return not len(late) or bool(tail > late.mean() / 4)
+        return bool(early.mean() <= late.mean() / 2)
 
     def keep_beyond(self, tail: float) -> None:
         late = self._rests >= tail

@@ -26,7 +26,7 @@ static void pass_time(mt_easy *node, uint32_t ms)
 {
     mt_easy_state *state = &node->state;
     if (state->quiet + ms < ms)
-        mt_log(node, MT_LOG_SILENCE);
+        mt_log(node, MT_LOG_DROPS);
     state->quiet += ms;
     state->wait = less(state->wait, ms);
     state->since_reading = more(state->since_reading, ms);

@@ -24,8 +24,8 @@ typedef enum {
     MT_LOG_SENT,
     MT_LOG_FAILED,
     MT_LOG_RADIO,
-    MT_LOG_DROPS, /* so many arrivals that found the queue full, evenly spaced */
-    MT_LOG_SILENCE
+    MT_LOG_OUTAGE,
+    MT_LOG_DROPS /* so many arrivals that found the queue full, evenly spaced; with none, only time */
 } mt_entry_kind;
 
 enum { MT_OFF, MT_CONNECTING, MT_SENDING, MT_REPORTING, MT_LISTENING, MT_CLOSING };

@@ -89,7 +89,7 @@ static void append_drops(mt_easy *node)
 void mt_log(mt_easy *node, mt_entry_kind kind)
 {
     append_drops(node);
-    append(node, (uint8_t)kind, node->state.quiet, node->state.radio);
+    append(node, (uint8_t)kind, node->state.quiet, kind == MT_LOG_RADIO ? node->state.radio : 0);
 }
 
 /* Drops must not overflow the log, or the daemon would miss just the events that show a loss. */
@@ -115,7 +115,7 @@ static bool add_letters(mt_easy *node, const entry *found, mt_easy_place *place,
         line->wraps = place->wraps + (line->now < place->ticks);
         if (*count && (*count == node->state.unconfirmed || !mt_line_fits(line, number)))
             return false;
-        mt_record(&node->reporter, (mt_event) "ACPSXRAF"[found->kind + place->letters % 2], number);
+        mt_record(&node->reporter, (mt_event) "ACPSXROAF"[found->kind + place->letters % 2], number);
     }
     return true;
 }

@@ -3,7 +3,8 @@
 
 #define USUAL_TIMEOUT UINT32_C(30000)
 #define USUAL_LONGEST_PAUSE UINT32_C(300000)
-#define FIRST_PAUSE UINT32_C(4000)
+#define FAILURES_OF_AN_OUTAGE 3
+#define FIRST_PAUSE UINT32_C(8000)
 
 static void enter(mt_easy *node, uint8_t step)
 {
@@ -31,13 +32,15 @@ static void fail(mt_easy *node)
         node->state.failures++;
 }
 
-/* None after one failure, then doubling: a network that is down must not drain the battery. */
-static uint32_t pause_after_failure(const mt_easy *node)
+/* The pauses double: a network that is down must not drain the battery. */
+static void pause_for_outage(mt_easy *node)
 {
     uint32_t longest = node->setup->longest_pause_ms ? node->setup->longest_pause_ms : USUAL_LONGEST_PAUSE;
-    unsigned failures = node->state.failures;
-    uint32_t pause = failures < 2 ? 0 : FIRST_PAUSE << (failures < 20 ? failures - 2 : 18);
-    return pause < longest ? pause : longest;
+    unsigned earlier = (unsigned)(node->state.failures - FAILURES_OF_AN_OUTAGE);
+    uint32_t pause = FIRST_PAUSE << (earlier < 18 ? earlier : 18);
+    node->state.wait = pause < longest ? pause : longest;
+    if (!earlier || node->attempts)
+        mt_log(node, MT_LOG_OUTAGE);
 }
 
 static void end_connect(mt_easy *node, bool is_up)
@@ -56,7 +59,7 @@ static void end_attempt(mt_easy *node, bool delivered, bool timed_out)
         mt_queue_remove_first(node);
         node->state.failures = node->attempts = 0;
         node->state.calling = node->queued > 0;
-    } else if (timed_out || ++node->attempts > node->setup->retries) {
+    } else if (++node->attempts > node->setup->retries || timed_out) {
         fail(node);
     }
     mt_log(node, delivered ? MT_LOG_SENT : MT_LOG_FAILED);
@@ -82,12 +85,12 @@ static void end_report(mt_easy *node, bool delivered)
 static void end_visit(mt_easy *node)
 {
     enter(node, MT_OFF);
-    if (node->has_failed)
-        node->state.wait = pause_after_failure(node);
     if (!node->has_failed || node->attempts)
         mt_log(node, MT_LOG_RADIO);
     if (!node->has_failed)
         mt_easy_take_push(node);
+    else if (node->state.failures >= FAILURES_OF_AN_OUTAGE)
+        pause_for_outage(node);
     node->has_failed = false;
 }
 

@@ -1,0 +1,89 @@
+"""Drives the MicroPython port as c/easy_harness.c drives the C library. It runs under MicroPython too.
+
+A script has the settings, the duration and outcome of each callback in turn, and commands of a letter,
+a time and a word: `a` offers and `i` hears some bytes, `e` asks whether a reading is due, `s` sleeps for
+at most so long, and `d` damages that byte of the memory in a sleep.
+"""
+
+from binascii import hexlify, unhexlify
+
+
+class Driver:
+    def __init__(self, port, script):
+        self.port, self.output = port, []
+        words = script.split()
+        self.name, numbers = words[0], [int(word) for word in words[1:11]]
+        names = "message_size", "memory", "listen_ms", "timeout_ms", "longest_pause_ms", "w_ms", "retries"
+        self.options = {name: numbers[index] for index, name in enumerate(names)}
+        self.origin, self.blocking, count = numbers[7:]
+        self.plan = [int(word) for word in words[11 : 11 + 2 * count]]
+        self.commands = words[11 + 2 * count :]
+        self.now = self.step_end = self.steps = 0
+
+    def begin(self, saved, slept_ms):
+        self.node = self.port.Node(
+            self.name,
+            lambda: self.step("connect", b""),
+            lambda data, is_report: self.step("report" if is_report else "send", data),
+            lambda: self.step("disconnect", b""),
+            saved=saved,
+            slept_ms=slept_ms,
+            ticks_ms=lambda: (self.now + self.origin) % 2**30,
+            **self.options,
+        )
+
+    def step(self, name, data):
+        if self.node.is_starting:
+            self.steps = (self.steps + 2) % len(self.plan)
+            self.step_end = self.now + self.plan[self.steps]
+            self.output.append(f"{self.now} {name} x{hexlify(data).decode()}")
+        if self.blocking:
+            self.now = self.step_end
+        return self.port.BUSY if self.now < self.step_end else bool(self.plan[self.steps + 1])
+
+    def run_until(self, time, then_finish):
+        while True:
+            wait = self.node.run()
+            left = max(time - self.now, 0)
+            if not left and (wait or not then_finish):
+                return
+            wait = wait or max(self.step_end - self.now, 1)
+            self.now += min(left or wait, wait)
+
+    def offer(self, message):
+        try:
+            return "queued" if self.node.offer(message) else "full"
+        except ValueError:
+            return "too long"
+
+    def sleep(self, number, damage):
+        saved, wait = self.node.sleep()
+        assert len(saved) <= self.options["memory"]
+        saved, slept = bytearray(saved), 0 if damage else min(number, wait)
+        if damage and number < len(saved):
+            saved[number] ^= 0x10
+        self.now += slept
+        self.origin = -self.now
+        self.begin(saved, None if slept == wait else slept)
+        return f"slept {slept} of {wait}, {self.node.start}"
+
+    def run(self):
+        try:
+            self.begin(bytes(self.options["memory"]), 0)
+        except ValueError as error:
+            return ["too small" if "too small" in str(error) else "bad setup"]
+        for at in range(0, len(self.commands), 3):
+            command, time, word = self.commands[at : at + 3]
+            self.run_until(int(time), command in "sd")
+            if command == "a":
+                self.output.append(self.offer(unhexlify(word[1:])))
+            elif command == "i":
+                self.node.hear(unhexlify(word[1:]))
+            elif command == "e":
+                self.output.append(f"due {int(self.node.every(int(word)))}")
+            else:
+                self.output.append(self.sleep(int(word), command == "d"))
+            held = " ".join(str(each) for each in self.node.held)
+            self.output.append(f"holds {held}, {self.node.queued} wait, {self.node.failures} failed")
+            assert self.node.error is None, self.node.error
+        return self.output

@@ -1,0 +1,87 @@
+"""Scripts for the easy interface, as easy_driver.py describes them, and the ports that run them."""
+
+import random
+from typing import NamedTuple
+
+from firmware_sim import compact
+from firmware_sim.wire import Params
+from ports.micropython import motetune_node
+from tests.firmware_sim.c_library import run_harness
+from tests.firmware_sim.easy_driver import Driver
+
+
+class Setup(NamedTuple):
+    id: str = "esp"
+    message_size: int = 4
+    memory: int = 400
+    listen_ms: int = 0
+    timeout_ms: int = 30_000
+    longest_pause_ms: int = 300_000
+    w_ms: int = 0
+    retries: int = 0
+    origin: int = 0
+    blocking: int = 1
+
+    def script(self, commands, steps=((10, 1),)):
+        lines = [(*self, len(steps)), steps[-1], *steps[:-1], *commands]
+        words = (f"x{word.hex()}" if isinstance(word, bytes) else str(word) for line in lines for word in line)
+        return " ".join(words)
+
+
+def in_c(script):
+    return run_harness("easy_harness", script)
+
+
+def in_python(script):
+    return Driver(motetune_node, script).run()
+
+
+def steps_of(output, name):
+    """The time and the bytes of each."""
+    lines = (line.split() for line in output if f" {name} x" in line)
+    return [(int(time), bytes.fromhex(data[1:])) for time, _, data in lines]
+
+
+def reports_of(output):
+    return [compact.decode(line.rstrip()).message for _, line in steps_of(output, "report")]
+
+
+def push(version, w_ms, theta, batch=None, name="esp"):
+    return compact.encode_push(name, 1, Params(version, w_ms, theta, batch))
+
+
+def random_script(seed, length=150):
+    pick = random.Random(seed)
+    scale = pick.choice([30, 3000, 10**6])
+    size = pick.choice([1, 4, 40])
+    setup = Setup(
+        id=pick.choice(["a", "0123456789abcdef"]),
+        message_size=size,
+        memory=112 + (size + 5) * pick.choice([1, 4, 30]) + pick.randrange(5),
+        listen_ms=pick.choice([0, 3]),
+        timeout_ms=pick.choice([2 * scale, 10**8]),
+        longest_pause_ms=pick.choice([5 * scale, 50 * scale]),
+        w_ms=pick.choice([0, 5 * scale]),
+        retries=pick.choice([0, 2]),
+        origin=2**32 - pick.randrange(50 * scale),
+        blocking=pick.randint(0, 1),
+    )
+    failing = pick.choice([0, 0.1, 0.6])
+    steps = [(pick.choice([0, 1, 20, 20, scale, 3 * scale]), int(pick.random() >= failing)) for _ in range(97)]
+    commands, now = [], 0
+    for number in range(1, length):
+        now += int(pick.expovariate(1 / scale)) + 5 * 2**31 * (not failing and pick.random() < 0.01)
+        kind = pick.choices("aisde", [20, 2, 4, 0.3, 1])[0]
+        if kind == "a":
+            commands.append((kind, now, pick.randbytes(pick.choice([size, size, pick.randint(0, size + 1)]))))
+        elif kind == "i":
+            values = pick.randrange(20 * scale), pick.randint(0, 40), pick.choice([None, 0, 3, 70_000])
+            line = push(max(number - pick.choice([0, 0, 50]), 0), *values, pick.choice([setup.id, setup.id, "b"]))
+            line = pick.choice([line, line, b"@P1\0 *" + line + b"\r\n", line.replace(b"1", b"2")])
+            commands += [(kind, now, line[:9]), (kind, now, line[9:])]
+        elif kind == "e":
+            commands += [(kind, now, pick.choice([1, scale, 9 * scale]))] * 2 + [("s", now, 10**9)] * 2
+            commands += [(kind, now, 7), (kind, now, 0)]
+        else:
+            commands.append((kind, now, pick.randrange(3 * scale if kind == "s" else 100)))
+    return setup.script(commands, steps)
