@@ -4,11 +4,12 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm \
-	prometheus chromium chromium-driver systemd clang libclang-rt-dev g++ libns3-dev
+	prometheus chromium chromium-driver systemd clang libclang-rt-dev g++ libns3-dev \
+	arduino-builder arduino-core-avr gcc-avr avr-libc libsimavr-dev libelf-dev $(if $(shell command -v npm),,npm)
 # For each fuzzer. CI gives a seed and a number of runs instead.
 FUZZ ?= -max_total_time=1800
 
-.PHONY: demo test test-slow lint fuzz fuzz-path fuzz-lines fuzz-c bench speed hil ns3 size dashboard system-deps lock clean
+.PHONY: demo test test-slow lint fuzz fuzz-path fuzz-lines fuzz-c bench speed hil ns3 arduino simavr size dashboard system-deps lock clean
 
 demo: $(READY)
 	$(BIN)/motetune demo
@@ -60,8 +61,18 @@ ns3: $(READY)
 	@$(MAKE) -s -C examples/ns3
 	$(BIN)/python -m benchmarks.ns3 $(NS3)
 
+# The library for the Arduino IDE: build/arduino/Motetune.zip.
+arduino:
+	@$(MAKE) -s -C ports/arduino
+
+# Its example on an Uno in simavr, tuned by the daemon.
+simavr: $(READY)
+	@$(MAKE) -s -C examples/simavr
+	@examples/simavr/run.sh build/arduino $(BIN)/motetune
+
 size:
 	@$(MAKE) -s -C examples/qemu size
+	@$(MAKE) -s -C examples/simavr size
 
 dashboard: $(READY)
 	$(BIN)/python deploy/grafana/build_dashboard.py > deploy/grafana/motetune.json
@@ -70,6 +81,7 @@ dashboard: $(READY)
 system-deps:
 	$(SUDO) apt-get update -qq
 	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(SYSTEM_PACKAGES)
+	npm ci --prefix tests/firmware_sim/micropython --ignore-scripts --no-audit --no-fund
 
 # Needs uv. Run it after changing a dependency in pyproject.toml.
 lock:

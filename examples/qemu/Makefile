@@ -14,6 +14,13 @@ $(BUILD)/library.o: $(SOURCES) $(HEADERS)
 	@mkdir -p $(BUILD)
 	printf '#include "motetune.h"\nmt_node node;\n' | $(CC) $(CFLAGS) -nostdlib -r -o $@ $(SOURCES) -x c -
 
+# The easy layer with the parts that it uses, without its memory.
+EASY := $(filter-out %_node.c,$(SOURCES)) $(wildcard $(LIBRARY)/easy/*.c)
+$(BUILD)/easy.o: $(EASY) $(HEADERS) $(wildcard $(LIBRARY)/easy/*.h)
+	@mkdir -p $(BUILD)
+	printf '#include "easy/motetune_easy.h"\nmt_easy node;\n' | $(CC) $(CFLAGS) -nostdlib -r -o $@ $(EASY) -x c -
+
 .PHONY: size
-size: $(BUILD)/library.o
-	@arm-none-eabi-size $< | awk 'NR == 2 { print "Cortex-M3, -Os: flash " $$1 + $$2 " bytes, RAM " $$2 + $$3 " bytes" }'
+size: $(BUILD)/library.o $(BUILD)/easy.o
+	@arm-none-eabi-size $^ | awk 'NR > 1 { print "Cortex-M3, -Os" (NR == 3 ? ", easy layer" : "") \
+		": flash " $$1 + $$2 " bytes, RAM " $$2 + $$3 " bytes" }'

@@ -24,7 +24,9 @@ class Setup(NamedTuple):
 
     def script(self, commands, steps=((10, 1),)):
         lines = [(*self, len(steps)), steps[-1], *steps[:-1], *commands]
-        words = (f"x{word.hex()}" if isinstance(word, bytes) else str(word) for line in lines for word in line)
+        words = (
+            f"x{word.hex()}" if isinstance(word, bytes) else str(word) for line in lines for word in line
+        )
         return " ".join(words)
 
 
@@ -67,7 +69,9 @@ def random_script(seed, length=150):
         blocking=pick.randint(0, 1),
     )
     failing = pick.choice([0, 0.1, 0.6])
-    steps = [(pick.choice([0, 1, 20, 20, scale, 3 * scale]), int(pick.random() >= failing)) for _ in range(97)]
+    steps = [
+        (pick.choice([0, 1, 20, 20, scale, 3 * scale]), int(pick.random() >= failing)) for _ in range(97)
+    ]
     commands, now = [], 0
     for number in range(1, length):
         now += int(pick.expovariate(1 / scale)) + 5 * 2**31 * (not failing and pick.random() < 0.01)
@@ -76,7 +80,9 @@ def random_script(seed, length=150):
             commands.append((kind, now, pick.randbytes(pick.choice([size, size, pick.randint(0, size + 1)]))))
         elif kind == "i":
             values = pick.randrange(20 * scale), pick.randint(0, 40), pick.choice([None, 0, 3, 70_000])
-            line = push(max(number - pick.choice([0, 0, 50]), 0), *values, pick.choice([setup.id, setup.id, "b"]))
+            line = push(
+                max(number - pick.choice([0, 0, 50]), 0), *values, pick.choice([setup.id, setup.id, "b"])
+            )
             line = pick.choice([line, line, b"@P1\0 *" + line + b"\r\n", line.replace(b"1", b"2")])
             commands += [(kind, now, line[:9]), (kind, now, line[9:])]
         elif kind == "e":

@@ -20,6 +20,7 @@ def test_the_library_is_small_and_needs_nothing_else(tmp_path):
     assert 0 < ram <= 512
     # The heap, printf and floating point would each leave a symbol to link.
     assert subprocess.check_output(["arm-none-eabi-nm", "-u", tmp_path / "library.o"]) == b""
+    assert subprocess.check_output(["arm-none-eabi-nm", "-u", tmp_path / "easy.o"]) == b""
 
 
 def test_the_image_is_tuned_to_within_five_percent(tmp_path, start_daemon):

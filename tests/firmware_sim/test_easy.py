@@ -79,7 +79,9 @@ def test_it_reports_what_the_reference_node_does(run, w, theta, batch, sleeps):
         commands.append(("a", now, number.to_bytes(2)))
     reference.advance(now + 10**5)
     setup = Setup(origin=2**32 - 5000, blocking=0, memory=600)
-    output = run(setup.script([("i", 0, push(1, w, theta, batch)), *commands, ("s", now + 10**5, 0)], [(100, 1)]))
+    output = run(
+        setup.script([("i", 0, push(1, w, theta, batch)), *commands, ("s", now + 10**5, 0)], [(100, 1)])
+    )
     reports = reports_of(output)
     events = [(round(1000 * event.t), event.e) for report in reports for event in report.events]
     assert [event for event in events if event[1] != "radio"] == reference.events

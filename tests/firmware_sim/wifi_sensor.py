@@ -55,7 +55,9 @@ class Sensor:
         if self.node.is_starting:
             start, end = self.world.outage_ms
             self._joins = self.pick.random() >= self.world.failing_connects and not start <= self.now < end
-        if not self._spend(2500 * self.pick.lognormvariate(0, 0.25) if self._joins else self.world.timeout_ms):
+        if not self._spend(
+            2500 * self.pick.lognormvariate(0, 0.25) if self._joins else self.world.timeout_ms
+        ):
             return BUSY
         self._is_up = self._joins
         if self._joins:

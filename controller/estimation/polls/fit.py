@@ -189,7 +189,9 @@ class PollFit:
         """Connects that time out make waits differ by whole steps, and catches no sharper than the rest."""
         if self._waits.max() <= period:
             return False
-        return _off_grid(self._gaps, period) > 0.7 * _off_grid(self._waits - _quantile(self._waits, 0.5), period)
+        return _off_grid(self._gaps, period) > 0.5 * _off_grid(
+            self._waits - _quantile(self._waits, 0.5), period
+        )
 
     def _is_the_traffics(self, period: float, arrivals: Floats) -> bool:
         """A node on a timer catches every tenth poll, say. Only a long wait shows that none lie between."""

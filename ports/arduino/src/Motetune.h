@@ -1,0 +1,82 @@
+// motetune's easy layer for a sketch. utility/motetune_easy.h describes each function. MIT licence.
+#ifndef MOTETUNE_ARDUINO_H
+#define MOTETUNE_ARDUINO_H
+
+#include <Arduino.h>
+#include <string.h>
+
+#include "utility/motetune_easy.h"
+
+class Motetune {
+  public:
+    // Each returns true, false or MT_BUSY.
+    typedef int (*Switch)();
+    typedef int (*Send)(const uint8_t *data, size_t length, bool isReport);
+
+    // Its optional fields may be changed before begin().
+    mt_easy_setup options;
+
+    Motetune(const char *id, Switch up, Send deliver, Switch down, void (*receive)() = nullptr)
+        : options(), node(), up(up), down(down), deliver(deliver), receive(receive)
+    {
+        options.id = id;
+        options.context = this;
+        options.listen_ms = 100;
+        options.millis = [](void *) -> uint32_t { return millis(); };
+        if (up)
+            options.connect = [](void *self) { return of(self).up(); };
+        if (deliver)
+            options.send = [](void *self, const uint8_t *data, size_t length, bool isReport) {
+                return of(self).deliver(data, length, isReport);
+            };
+        if (down)
+            options.disconnect = [](void *self) { return of(self).down(); };
+        if (receive)
+            options.listen = [](void *self) { of(self).receive(); };
+    }
+    Motetune(const Motetune &) = delete;
+    Motetune &operator=(const Motetune &) = delete;
+
+    mt_result begin(void *memory, size_t size, uint16_t messageSize, uint32_t sleptMs = MT_AS_PLANNED)
+    {
+        options.message_size = messageSize;
+        return mt_easy_begin(&node, &options, memory, size, sleptMs);
+    }
+
+    mt_result offer(const void *message, size_t length) { return mt_easy_offer(&node, message, length); }
+    mt_result offer(const char *text) { return offer(text, strlen(text)); }
+    mt_result offer(const String &text) { return offer(text.c_str(), text.length()); }
+    bool every(uint32_t periodMs) { return mt_easy_every(&node, periodMs); }
+    uint32_t run() { return mt_easy_run(&node); }
+
+    uint32_t sleep()
+    {
+        while (!run())
+            yield(); // Wi-Fi and the watchdog need their turn.
+        return mt_easy_sleep(&node);
+    }
+
+    void hear(const void *bytes, size_t length) { mt_easy_hear(&node, bytes, length); }
+    void hear(Stream &stream)
+    {
+        for (int count = stream.available(); count > 0; count--) {
+            char byte = (char)stream.read();
+            hear(&byte, 1);
+        }
+    }
+
+    bool isStarting() const { return mt_easy_is_starting(&node); }
+    uint16_t queued() const { return mt_easy_queued(&node); }
+    uint16_t failures() const { return mt_easy_failures(&node); }
+    const mt_params &held() const { return *mt_easy_held(&node); }
+
+  private:
+    static Motetune &of(void *self) { return *static_cast<Motetune *>(self); }
+
+    mt_easy node;
+    Switch up, down;
+    Send deliver;
+    void (*receive)();
+};
+
+#endif

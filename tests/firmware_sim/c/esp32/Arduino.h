@@ -1,0 +1,22 @@
+// Stand-ins for what the manual's sketches use of the ESP32's core. Time is virtual, and board.cpp keeps it.
+#pragma once
+#include <cstdint>
+#include <string>
+
+#define RTC_NOINIT_ATTR
+const int A0 = 36;
+
+unsigned long millis();
+void delay(uint32_t ms);
+void yield();
+uint16_t analogRead(uint8_t pin);
+[[noreturn]] void esp_deep_sleep(uint64_t microseconds);
+
+struct String : std::string {
+    explicit String(int number) : std::string(std::to_string(number)) {}
+};
+
+struct Stream {
+    virtual int available() = 0;
+    virtual int read() = 0;
+};
