@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 SYSTEM_PACKAGES := git mosquitto mosquitto-clients openssl gcc libc6-dev gcc-arm-none-eabi qemu-system-arm \
 	prometheus chromium chromium-driver systemd clang libclang-rt-dev g++ libns3-dev \
-	arduino-builder arduino-core-avr gcc-avr avr-libc libsimavr-dev libelf-dev $(if $(shell command -v npm),,npm)
+	arduino-builder arduino-core-avr gcc-avr avr-libc libsimavr-dev libelf-dev curl $(if $(shell command -v npm),,npm)
 # For each fuzzer. CI gives a seed and a number of runs instead.
 FUZZ ?= -max_total_time=1800
 

@@ -12,8 +12,8 @@ MAX_W = 1e7
 # Beyond this, a float cannot tell milliseconds apart.
 MAX_TIME = 1e12
 
-ARRIVAL, DROP, CALL, POLL, TX, RADIO = EVENT_KINDS = ("arrival", "drop", "call", "poll", "tx", "radio")
-OUTAGE = "outage"
+EVENT_KINDS = ("arrival", "drop", "call", "poll", "tx", "radio", "outage")
+ARRIVAL, DROP, CALL, POLL, TX, RADIO, OUTAGE = EVENT_KINDS
 FULL, EXPIRED, MOVED = DROP_REASONS = ("full", "expired", "moved")
 
 Counter = Annotated[int, Meta(ge=0, lt=COUNTER_WRAP)]

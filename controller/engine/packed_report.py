@@ -22,6 +22,10 @@ class PackedReport(Struct, gc=False, eq=False):
     def arrivals(self) -> int:
         return int((self.rows[:, 1] == events.ARRIVAL).sum())
 
+    @property
+    def is_between_polls(self) -> bool:
+        return len(self.rows) > 0 and bool(self.rows[:, 1].max() < events.UNNUMBERED)
+
 
 def packed(report: Report) -> PackedReport:
     rows = events.event_rows(report.events)

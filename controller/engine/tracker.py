@@ -57,7 +57,7 @@ class Tracker:
         if has_news and verdict is not Verdict.OLDER:
             # One that restarts all the time needs a push each time only if its own values will not do.
             is_futile = identity.is_shared or (is_lost and steering.wanted == entry.params.values)
-            self._hear(entry.params, restarted=verdict is Verdict.RESTARTED and not is_futile)
+            self._hear(entry, restarted=verdict is Verdict.RESTARTED and not is_futile)
         self._follow_due()
         conduct = self.estimator.ledger.conduct
         if (
@@ -99,14 +99,15 @@ class Tracker:
             pass
         return any_waited
 
-    def _hear(self, held: Params, restarted: bool) -> None:
-        steering, own = self.steering, self.estimator.own
+    def _hear(self, entry: PackedReport, restarted: bool) -> None:
+        steering, own, held = self.steering, self.estimator.own, entry.params
         if held.version == 0 and held != own and not self.identity.is_shared:
             self.estimator.change_own(held)
             steering.step_back.note_restart()
         if self.settings.only_observes:
             steering.versions = Versions(held)
-        steering.versions.hear(held, restarted)
+        # A node that is off the air between visits may send many reports in one, with no chance of a push.
+        steering.versions.hear(held, restarted, counts=not entry.is_between_polls)
         if restarted:
             steering.step_back.note_restart()
             self.estimator.ledger.rules.note_restart()

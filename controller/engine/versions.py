@@ -57,14 +57,14 @@ class Versions:
         """Whatever the node holds from now on is its own affair."""
         self.wanted, self.is_ours, self._unsent = self.held, False, False
 
-    def hear(self, held: Params, restarted: bool) -> None:
+    def hear(self, held: Params, restarted: bool, counts: bool = True) -> None:
         self.held = held
         if restarted:
             self.can_hold, self._takes_batch = (1, MAX_THETA), True
         if self.wanted.batch is None or (held.batch is None and not self.wanted.batch):
             # New firmware may have gained or lost the batch.
             self.wanted = replace(self.wanted, batch=held.batch)
-        self.unapplied_reports = 0 if self.acknowledged else self.unapplied_reports + 1
+        self.unapplied_reports = 0 if self.acknowledged else self.unapplied_reports + counts
         if not self.acknowledged:
             self._reports_to_wait = 0 if restarted else self._reports_to_wait - 1
         elif held != self.wanted and not (self.wanted.batch and held.batch is None and self.is_ours):

@@ -7,9 +7,11 @@ work=$(mktemp -d)
 trap 'kill $(jobs -p) 2>/dev/null; wait; rm -r "$work"' EXIT
 cd "$work"
 
+# The board outruns real time, so it waits until the daemon is ready.
+mkfifo go
 cat >motetune.toml <<TOML
 [[serial]]
-command = ["$build/board", "$build/sketch/SerialRadio.ino.elf", "86400", "visits"]
+command = ["sh", "-c", "cat go && exec '$build/board' '$build/sketch/SerialRadio.ino.elf' 86400 visits"]
 aggregator = false
 
 [http]
@@ -17,11 +19,12 @@ listen = "127.0.0.1:0"
 TOML
 "$motetune" run --config motetune.toml 2> >(tee daemon.log >&2) &
 daemon=$!
-until grep -qs 'uno: set' daemon.log; do
+until url=$(grep -sm1 -o 'http://[0-9.:]*' daemon.log) && curl -sf --noproxy '*' -o /dev/null "$url/healthz"; do
     kill -0 $daemon
-    sleep 0.1
+    sleep 0.2
 done
+: >go
 sleep "$seconds"
-"$motetune" status --url "$(grep -m1 -o 'http://[0-9.:]*' daemon.log)"
+"$motetune" status --url "$url"
 kill $daemon
 wait $daemon

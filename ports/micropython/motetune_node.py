@@ -481,6 +481,6 @@ class Node:
         self._has_failed = False
 
     def _take_push(self) -> None:
-        """A line's header gives the values under which its events happened, so they change between batches."""
+        """A line's header gives the values under which its events happened, so take them between batches."""
         if not self._log.unconfirmed:
             self.held = self._heard

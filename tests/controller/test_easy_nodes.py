@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import motetune
 from tests.firmware_sim.wifi_sensor import Sensor, World
 
 OFTEN = World(gap_ms=10_000)
@@ -20,7 +21,6 @@ WORLDS = {
     "nothing to gain, and connects fail": replace(SELDOM, failing_connects=0.15),
     "nothing to gain, and connects hang": replace(SELDOM, failing_connects=0.1, timeout_ms=30_000),
     "the guide's": replace(SELDOM, sleep="planned", settings={"alpha": 600, "w_max": 1800}),
-    "long batches": World(gap_ms=1000, memory=2048, blocking=False, settings={"alpha": 5000, "w_max": 600}),
 }
 
 
@@ -41,6 +41,14 @@ def test_it_is_tuned_truthfully(name):
     assert cost(tuned) <= (1.02 if "nothing" in name else 0.7) * cost(alone)
 
 
+@pytest.mark.slow
+def test_many_reports_in_one_visit_are_not_a_push_ignored():
+    world = World(gap_ms=1000, memory=2048, blocking=False, settings={"alpha": 5000, "w_max": 600})
+    sensor = Sensor(world, 1).run(5000)
+    assert sensor.node.held[1] > 150_000
+    assert not sensor.problems
+
+
 def test_an_outage_is_left_out_of_what_is_learned():
     world = replace(OFTEN, outage_ms=(2_000_000, 4_000_000))
     tuned, undisturbed = Sensor(world, 1).run(800), Sensor(OFTEN, 1).run(800)
@@ -51,3 +59,14 @@ def test_an_outage_is_left_out_of_what_is_learned():
     assert node.saved.radio_time / node.saved.messages == pytest.approx(
         other.saved.radio_time / other.saved.messages, rel=0.1
     )
+
+
+@pytest.mark.parametrize(
+    "event", [{"t": 1}, {"t": 9}, {}, {"t": "soon", "ok": 3}, {"t": 5, "why": 1}], ids=str
+)
+def test_an_outage_of_any_shape_refuses_no_report(event):
+    """Firmware older than the event may use its name for anything."""
+    events = [{"t": 2, "e": "arrival"}, {"e": "outage", **event}, {"t": 6, "e": "arrival"}]
+    tuner = motetune.Tuner()
+    tuner.feed("esp", {"boot": 1, "seq": 0, "params": {"version": 0, "w": 0, "theta": 9}, "events": events})
+    assert tuner.nodes()[0].arrivals == 2

@@ -1,6 +1,7 @@
 """The Arduino library's example, built from its zip, on an Uno in simavr with the daemon at its radio."""
 
 import json
+import os
 import re
 import subprocess
 
@@ -20,8 +21,11 @@ def test_the_example_fits_an_uno_and_is_tuned(tmp_path, start_daemon):
     assert flash <= 16_384
     assert ram <= 1024
 
-    board = [tmp_path / "board", tmp_path / "sketch" / "SerialRadio.ino.elf", 3600, tmp_path / "visits"]
-    daemon = start_daemon(f"[[serial]]\ncommand = {json.dumps(list(map(str, board)))}\naggregator = false")
+    # The board outruns real time, so it waits until the daemon is ready.
+    os.mkfifo(tmp_path / "go")
+    board = f"cd {tmp_path} && cat go && exec ./board sketch/SerialRadio.ino.elf 3600 visits"
+    daemon = start_daemon(f"[[serial]]\ncommand = {json.dumps(['sh', '-c', board])}\naggregator = false")
+    (tmp_path / "go").write_text("")
     daemon.wait_for(lambda: daemon.node("uno").get("arrivals", 0) > 120)
     daemon.wait_for(lambda: daemon.node("uno")["arrivals"] > 240)
     node = daemon.node("uno")
@@ -35,4 +39,3 @@ def test_the_example_fits_an_uno_and_is_tuned(tmp_path, start_daemon):
     true_saving = 1 - on[carried].sum() / (on.mean() * messages[carried].sum())
     saved = node["saved"]
     assert saved["radio_time"] / saved["radio_time_unbatched"] == pytest.approx(true_saving, abs=0.08)
-    print(node, true_saving, messages)

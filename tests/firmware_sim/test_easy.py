@@ -22,6 +22,7 @@ from tests.firmware_sim.easy_scripts import (
 both = pytest.mark.parametrize("run", [in_c, in_python])
 
 
+@pytest.mark.slow
 def test_both_ports_do_the_same():
     seen = set()
     for seed in range(120):
