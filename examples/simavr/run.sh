@@ -4,7 +4,7 @@
 set -euo pipefail
 build=$(realpath "$1") motetune=$(realpath "$2") seconds=${3:-30}
 work=$(mktemp -d)
-trap 'kill $(jobs -p) 2>/dev/null; wait; rm -r "$work"' EXIT
+trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -r "$work"' EXIT
 cd "$work"
 
 # The board outruns real time, so it waits until the daemon is ready.

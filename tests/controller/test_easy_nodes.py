@@ -20,7 +20,7 @@ WORLDS = {
     "events": World(gap_ms=8000, poisson=True, blocking=False),
     "nothing to gain, and connects fail": replace(SELDOM, failing_connects=0.15),
     "nothing to gain, and connects hang": replace(SELDOM, failing_connects=0.1, timeout_ms=30_000),
-    "the guide's": replace(SELDOM, sleep="planned", settings={"alpha": 600, "w_max": 1800}),
+    "high prices": replace(SELDOM, sleep="planned", settings={"alpha": 600, "w_max": 1800}),
 }
 
 
@@ -39,6 +39,14 @@ def test_it_is_tuned_truthfully(name):
     shown = node.saved.radio_time / node.saved.radio_time_unbatched
     assert shown == pytest.approx(1 - tuned.on_ms / alone.on_ms, abs=0.04)
     assert cost(tuned) <= (1.02 if "nothing" in name else 0.7) * cost(alone)
+
+
+def test_the_guides_node_sends_ten_at_a_time():
+    world = replace(SELDOM, sleep="planned", settings={"objective": "battery", "max_delay": 600})
+    tuned, alone = (Sensor(world, 1, tuned).run(1500) for tuned in (True, False))
+    assert not tuned.problems
+    assert 539_000 < tuned.node.held[1] < 597_000
+    assert 1 - tuned.on_ms / alone.on_ms == pytest.approx(0.88, abs=0.02)
 
 
 @pytest.mark.slow

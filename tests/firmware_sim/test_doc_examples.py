@@ -27,7 +27,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-PRICES = tomllib.loads(blocks(GUIDE, "toml")[0])["defaults"]
+SETTINGS = tomllib.loads(blocks(GUIDE, "toml")[0])["defaults"]
 
 
 @pytest.mark.parametrize(("language", "standard"), [("c", "c99"), ("c++", "c++11"), ("c++", "c++20")])
@@ -49,7 +49,7 @@ def run_sketch(directory, source):
     subprocess.run(
         [*command, directory / "sketch.cpp", board / "board.cpp", *directory.glob("*.o")], check=True
     )
-    tuner, retained, messages = motetune.Tuner(**PRICES), "", []
+    tuner, retained, messages = motetune.Tuner(**SETTINGS), "", []
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([directory / "sketch"], **options) as sketch:
         for topic, payload in (line.rstrip().split(" ", 1) for line in sketch.stdout):
@@ -154,8 +154,8 @@ class Esp32:
 
 @pytest.mark.slow
 def test_the_guides_main_py_is_tuned_by_the_retained_push(mosquitto, start_daemon, monkeypatch):
-    prices = "\n".join(f"{key} = {value}" for key, value in PRICES.items())
-    daemon, board = start_daemon(f"{mosquitto.settings}[defaults]\n{prices}"), Esp32(mosquitto.port)
+    settings = "\n".join(f"{key} = {value!r}" for key, value in SETTINGS.items())
+    daemon, board = start_daemon(f"{mosquitto.settings}[defaults]\n{settings}"), Esp32(mosquitto.port)
     monkeypatch.setattr(motetune_node, "time", Fake(ticks_ms=lambda: board.now - board.booted_at))
     (code,) = blocks(GUIDE, "python")
     while board.readings < 400:
@@ -164,5 +164,5 @@ def test_the_guides_main_py_is_tuned_by_the_retained_push(mosquitto, start_daemo
     node = daemon.node("shed")
     assert not node["problems"]
     assert (node["reports_missing"], node["radio"]["source"]) == (0, "measured")
-    # N readings cost 30 (N - 1) s of delay and 600 × 2.6 / N of radio each. That is least at 7, with 403.
-    assert node["cost"] < 1.2 * 403
+    # Ten readings fit in 600 s. They share a join of 2.5 s and 0.1 s of listening, and take 0.02 s each.
+    assert node["radio_time"] == pytest.approx(2.6 / 10 + 0.02, rel=0.2)
