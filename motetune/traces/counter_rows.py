@@ -24,7 +24,7 @@ def zero_witness(survey: Survey, counter: int) -> int | None:
     }
     parent = table.names[counter].rpartition(".")[0]
     siblings = [index for index in beside if table.names[index].startswith(parent)]
-    return min(siblings, key=beside.__getitem__, default=None)
+    return min(siblings, key=lambda index: (table.names[index].count("."), beside[index]), default=None)
 
 
 def restore_zeros(numbers: Numbers, rows: Rows, is_a_packet: Flags) -> None:

@@ -63,8 +63,7 @@ def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dic
     for link, rows in _by_link(
         table, source, receiver if node is None else node, labels, name, is_a_packet
     ).items():
-        # Time since a start cannot put rows in order across a restart.
-        rows = rows if is_elapsed else in_time_order(rows, seconds)
+        rows = in_time_order(rows, seconds, is_elapsed)
         if witness is not None:
             counter_rows.restore_zeros(values, rows, is_a_packet)
         unused += int(np.isnan(values[rows]).sum())

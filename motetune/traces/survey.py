@@ -14,7 +14,7 @@ from motetune.traces.table import Hints, Table
 from motetune.traces.times import Times, read_times
 
 _NO_LABEL = re.compile(
-    r"-\d+|[+-]?\d*[.,]\d+|\d{4}-\d\d(?:-\d\d)?|\d+[/.]\d+[/.]\d{2,4}|list|.*[{=].*|.{100,}"
+    r"-\d+|[+-]?\d*[.,](?!0$)\d+|\d{4}-\d\d(?:-\d\d)?|\d+[/.]\d+[/.]\d{2,4}|list|.*[{=].*|.{100,}"
 )
 _MAY_COUNT = re.compile(
     r"[^\W\d]{0,12}[ #-]?\d[\d,.'\u2019 _]*(?:st|nd|rd|th)?|(?:0[xX])?[\da-fA-F]+|[\[(]\d+[\])]"
@@ -44,9 +44,9 @@ class Survey:
 
     @functools.cached_property
     def order(self) -> Rows:
-        """The opening rows, by time if that is known. Time since a start may have begun again."""
+        """The opening rows, by time if that is known."""
         is_elapsed = self._times is not None and self._times.is_elapsed and not self._hints.time_column
-        return in_time_order(np.arange(self.table.opening), None if is_elapsed else self.seconds)
+        return in_time_order(np.arange(self.table.opening), self.seconds, is_elapsed)
 
     @functools.cached_property
     def labels(self) -> dict[int, Labels]:
@@ -72,10 +72,13 @@ class Survey:
         return found
 
 
-def in_time_order(rows: Rows, seconds: Numbers | None) -> Rows:
+def in_time_order(rows: Rows, seconds: Numbers | None, is_elapsed: bool) -> Rows:
     """If every row has a time; else the file's order stands."""
     if seconds is None or len(rows) < 2 or np.isnan(seconds[rows]).any():
         return rows
     steps = np.diff(seconds[rows])
+    if is_elapsed and (steps < 0).mean() <= 0.1:
+        # Time since a start falls back at each restart.
+        return rows
     rows = rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
     return rows[seconds[rows].argsort(kind="stable")]

@@ -60,7 +60,8 @@ def _of_json(start: str, rest: Iterator[str], advance: Advance, stack: ExitStack
     are_lines = len(records) > 1 and 2 * len(records) >= len(lines) and not opens_a_list
     if are_lines and not _are_series(records):
         return read_json_lines(Spool(itertools.chain([start], rest), stack), advance)
-    if are_lines or (_DOCUMENT.match(body) and (first not in records or len(lines) == 1)):
+    is_alone = not any(re.search(r"\d", line) for line in lines[1:])
+    if are_lines or (_DOCUMENT.match(body) and (first not in records or is_alone)):
         return read_json_lines(Spool(record_lines(itertools.chain([body], rest)), stack), advance)
     return None
 

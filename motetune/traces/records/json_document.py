@@ -13,6 +13,7 @@ from motetune.traces.records.series import Series
 
 _AT_ONCE = 5000
 _MENDS = (
+    (re.compile(rb"(?<=[\]}])\s*\n[^\d\"{}\[\]]{1,200}\Z"), b""),
     (re.compile(rb",(?=\s*[\]}])"), b""),
     (re.compile(rb"(?<=[\s:,\[])(?:NaN|-?Infinity)(?=\s*[,\]}])"), b"null"),
 )

@@ -40,6 +40,7 @@ COUNTED = {
         "horodatage\tcapteur\tcompteur",
         lambda m: f"{m.at:%d/%m/%Y %H:%M:%S}\t{m.place}\t{m.seq:,}".replace(",", " "),
     ),
+    "whole numbers as pandas writes them": rows("t,src,seq", lambda m: f"{m.epoch},{m.node}.0,{m.seq}.0"),
     "names that say nothing": rows("when,who,n,v", lambda m: f"{m.iso},{m.place},{m.seq},{m.temp}"),
     "no header": rows("", lambda m: f"{m.epoch} {-m.rssi} {m.node + 10} {m.seq} {m.temp}"),
     "no header, node by node": rows(

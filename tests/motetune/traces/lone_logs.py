@@ -32,6 +32,9 @@ LONE_LINKS = {
     "thousands and cents": rows("seq;rssi", lambda m: f"{m.seq + 950:,.2f};{m.rssi}"),
     "Swiss thousands": rows("seq;rssi", lambda m: f"{m.seq + 950:,};{m.rssi}".replace(",", "'")),
     "written as fractions": rows("seq,rssi", lambda m: f"{m.seq:.3f},{m.rssi}"),
+    "sorted by a reading": lambda site: (
+        "elapsed,seq\n" + "".join(f"{m.elapsed},{m.seq}\n" for m in sorted(site.heard, key=lambda m: m.rssi))
+    ),
     "four bits": rows("seq", lambda m: f"{m.seq % 16}"),
     "a payload with a prefix": rows("time,data", lambda m: f"{m.iso},PKT{m.seq:05}"),
     "a payload with no keys": rows("time,text", lambda m: f"{m.iso},{m.seq}/2000 at {m.temp}"),

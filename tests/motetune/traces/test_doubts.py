@@ -110,7 +110,7 @@ def test_a_number_that_json_leaves_out_is_zero_only_in_a_packet(write):
         start = f'{{"dev_eui":"a{m.node}","at":"{m.iso}",'
         return (
             f'{start}"join":{{"key":1}}}}\n' * (m.seq == 0)
-            + f'{start}"up":{{{number(m.seq) * (m.seq > 0)}"f_port":1}}}}'
+            + f'{start}"up":{{{number(m.seq) * (m.seq > 0)}"f_port":1,"data":{{"v":{m.seq or "null"}}}}}}}'
         )
 
     assert_links(write(rows("", row)(site)), site)

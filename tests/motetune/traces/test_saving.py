@@ -95,6 +95,7 @@ FORMS = {
     .replace("}]", "},]")
     .encode(),
     "colours and hard spaces": lines([f"\x1b[32m{t:%Y-%m-%d\xa0%H:%M:%S}\x1b[0m,3" for t in MOMENTS]),
+    "JSON in a fence": lines(["```json", json.dumps(RECORDS), "```"]),
     "JSON numbers": json.dumps(SECONDS).encode(),
     "JSON Lines, cut short": lines([*map(json.dumps, RECORDS), '{"temp": 2']),
 }
