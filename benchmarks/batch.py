@@ -1,21 +1,15 @@
 """The excess cost of `auto` on nodes that can call by count, against the best fixed W, θ and batch."""
 
-import argparse
-import multiprocessing
-import sys
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from benchmarks import radio_cases
 from benchmarks.cases import CASES, GRID, MOST_PUSHES, RANDOM, Case, case
 from benchmarks.radio_cases import EVENTS, WIFI, WIFI_WAIT, world
 from benchmarks.trial import run_engine
 from benchmarks.truth import Truth
+from benchmarks.worlds_table import run_worlds
 from emulator.traffic import Poisson
 from firmware_sim.wire import Params
 
@@ -59,19 +53,6 @@ def _row(job: tuple[Case, int]) -> tuple[list[str], bool]:
     return [case.name, *costs, best, f"{excess:z.1%}" + " (missed)" * (not ok), f"{pushes:.1f}"], ok
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--only", default="", help="worlds whose names hold this text")
-    options = parser.parse_args()
-    with multiprocessing.Pool() as pool:
-        rows = pool.map(_row, [(c, options.seeds) for name, c in WORLDS.items() if options.only in name], 1)
-    table = Table("World", "J* without", "J*", "Best W, θ, batch", "Excess", "Pushes", box=box.MARKDOWN)
-    for cells, _ in rows:
-        table.add_row(*cells)
-    Console(width=140).print(table)
-    sys.exit(not all(ok for _, ok in rows))
-
-
 if __name__ == "__main__":
-    main()
+    headings = "J* without", "J*", "Best W, θ, batch", "Excess", "Pushes"
+    run_worlds(__doc__, WORLDS, _row, headings, seeds=10)

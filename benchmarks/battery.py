@@ -1,20 +1,15 @@
 """Under the battery objective: the settled radio time, against the least that keeps within the bounds."""
 
-import argparse
-import multiprocessing
-import sys
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from benchmarks.batch import by_count
 from benchmarks.cases import MESSAGES, Case
 from benchmarks.radio_cases import EVENTS, WIFI, WIFI_WAIT, every, world
 from benchmarks.trial import new_engine
+from benchmarks.worlds_table import run_worlds
 from emulator.deployment import Deployment
 from emulator.network.fixed import FixedNetwork
 from emulator.polls import PoissonPolls
@@ -110,20 +105,6 @@ def _row(job: tuple[Case, int]) -> tuple[list[str], bool]:
     return [case.name, f"{w:.3g}", *shares, f"{pushes:.1f}", f"{days:.0f} ({alone:.0f})"], ok
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--only", default="", help="worlds whose names hold this text")
-    options = parser.parse_args()
-    with multiprocessing.Pool() as pool:
-        rows = pool.map(_row, [(c, options.seeds) for name, c in WORLDS.items() if options.only in name], 1)
-    headings = ("W", "Above the least", "Late", "Lost", "Pushes", "Days (unbatched)")
-    table = Table("World and max_delay", *headings, box=box.MARKDOWN)
-    for cells, _ in rows:
-        table.add_row(*cells)
-    Console(width=140).print(table)
-    sys.exit(not all(ok for _, ok in rows))
-
-
 if __name__ == "__main__":
-    main()
+    headings = "W", "Above the least", "Late", "Lost", "Pushes", "Days (unbatched)"
+    run_worlds(__doc__, WORLDS, _row, headings, seeds=5)

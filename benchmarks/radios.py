@@ -1,19 +1,13 @@
 """How `auto` does on real radios, and whether its saving is true. docs/benchmarks.md explains the method."""
 
-import argparse
-import multiprocessing
-import sys
 from statistics import fmean
 from typing import NamedTuple
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from benchmarks.cases import MESSAGES, MOST_PUSHES, NO_HARM, Case
 from benchmarks.radio_cases import WORLDS
 from benchmarks.trial import Course, new_engine
 from benchmarks.truth import Truth
+from benchmarks.worlds_table import run_worlds
 from emulator.deployment import Deployment
 
 _TRUTH_MESSAGES = 400_000
@@ -73,31 +67,6 @@ def _row(job: tuple[Case, int]) -> tuple[list[str], bool]:
     ], ok
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--only", default="", help="worlds whose names hold this text")
-    options = parser.parse_args()
-    with multiprocessing.Pool() as pool:
-        rows = pool.map(
-            _row, [(case, options.seeds) for name, case in WORLDS.items() if options.only in name], 1
-        )
-    headings = (
-        "J left alone",
-        "Best W",
-        "J*",
-        "Excess",
-        "Pushes",
-        "Above left alone",
-        "Saved",
-        "Truly saved",
-    )
-    table = Table("World", *headings, box=box.MARKDOWN)
-    for cells, _ in rows:
-        table.add_row(*cells)
-    Console(width=160).print(table)
-    sys.exit(not all(ok for _, ok in rows))
-
-
 if __name__ == "__main__":
-    main()
+    headings = "J left alone", "Best W", "J*", "Excess", "Pushes", "Above left alone", "Saved", "Truly saved"
+    run_worlds(__doc__, WORLDS, _row, headings, seeds=10)
