@@ -83,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ns3", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; all by default")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--short", action="store_true", help="one seed, and a third as long on Wi-Fi")
+    parser.add_argument("--short", action="store_true", help="on Wi-Fi, one seed that is a third as long")
     parser.add_argument("--by-count", action="store_true", help="the firmware can call by count")
     options = parser.parse_args()
     if options.seeds < 1 or set(options.cases) - set(CASES):
@@ -91,11 +91,14 @@ def main() -> None:
     if not PROGRAM.exists():
         sys.exit("the example is not built: run `make system-deps ns3`")
     cases = [CASES[name]._replace(by_count=options.by_count) for name in options.cases or CASES]
-    if options.short:
-        cases = [case if case.poll_period else case._replace(seconds=_SHORT_WIFI_SECONDS) for case in cases]
-    seeds = range(1, 2 if options.short else options.seeds + 1)
+    jobs = [
+        (case._replace(seconds=_SHORT_WIFI_SECONDS), range(1, 2))
+        if options.short and not case.poll_period
+        else (case, range(1, options.seeds + 1))
+        for case in cases
+    ]
     with multiprocessing.Pool() as pool:
-        rows = [row for rows in pool.starmap(_rows, [(case, seeds) for case in cases], 1) for row in rows]
+        rows = [row for rows in pool.starmap(_rows, jobs, 1) for row in rows]
     table = Table(*_HEADINGS, box=box.MARKDOWN)
     for cells, _ in rows:
         table.add_row(*cells)

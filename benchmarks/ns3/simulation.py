@@ -19,7 +19,7 @@ class Case(NamedTuple):
     title: str
     alpha: float
     poll_period: float = 0.0
-    """Only the sweep is told it."""
+    """0 on Wi-Fi. The controller is not told it."""
     seconds: int = 6000
     by_count: bool = False
     """Whether the firmware can call by count."""
