@@ -21,9 +21,12 @@ _OTHER_STEMS = (
 
 def look_like_ids(survey: Survey, index: int) -> bool:
     """Addresses; or one word with different numbers, as in `hive-3`."""
-    names = filled(survey.labels[index].names)
+    labels = survey.labels[index]
+    names = filled(
+        [name for name, rows in zip(labels.names, np.bincount(labels.codes), strict=True) if rows > 1]
+    )
     stems = [found[1].lower() for name in names if (found := _NUMBERED.fullmatch(name))]
-    is_numbered = len(stems) >= 0.7 * len(names) and len(set(stems)) <= max(len(stems) / 2, 1)
+    is_numbered = len(stems) >= max(0.7 * len(names), 2) and len(set(stems)) <= max(len(stems) / 2, 1)
     is_hex = share(names, re.compile(r"[\da-fA-F]{6,}").fullmatch) > 0.5
     return (is_numbered and not is_hex and _OTHER_STEMS.isdisjoint(stems)) or share(
         names, _ADDRESS.fullmatch

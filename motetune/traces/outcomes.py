@@ -9,6 +9,7 @@ from controller.errors import InputError
 from motetune.traces import counter_rows, events, listed
 from motetune.traces.column import Column, Flags, Labels, Rows, filled
 from motetune.traces.counters import outcomes_of
+from motetune.traces.counting import counting
 from motetune.traces.link_checks import check_counted, check_read, check_unpooled, link_time_columns
 from motetune.traces.link_columns import LinkColumns, Source, choose_source, given_source
 from motetune.traces.node_column import choose_node_column
@@ -63,7 +64,7 @@ def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dic
     for link, rows in _by_link(
         table, source, receiver if node is None else node, labels, name, is_a_packet
     ).items():
-        rows = in_time_order(rows, seconds, is_elapsed)
+        rows = _in_order(rows, seconds, is_elapsed, values if counts else None)
         if witness is not None:
             counter_rows.restore_zeros(values, rows, is_a_packet)
         unused += int(np.isnan(values[rows]).sum())
@@ -130,6 +131,15 @@ def _by_link(
                 "Pass --node-column with another column, or none."
             )
     return rows_by_node(table, node, labels, name, rows)
+
+
+def _in_order(rows: Rows, seconds: Numbers | None, is_elapsed: bool, numbers: Numbers | None) -> Rows:
+    """Elapsed time that falls back shows a restart, unless the counter agrees that the rows were sorted."""
+    if is_elapsed and numbers is not None:
+        by_time = in_time_order(rows, seconds, is_elapsed=False)
+        if (found := counting(numbers, by_time)).forward > 0.97 and found.repeats < 0.05:
+            return by_time
+    return in_time_order(rows, seconds, is_elapsed)
 
 
 def _pace(seconds: Numbers | None, numbers: Numbers | None) -> tuple[float | None, float | None]:

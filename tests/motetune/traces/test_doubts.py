@@ -96,6 +96,16 @@ def test_a_clock_that_starts_again_runs_on(write):
     assert (len(node.seconds), node.seconds[-1]) == (150, 1480)
 
 
+def test_a_link_tells_rows_that_were_sorted_from_a_restart(write):
+    site = Site(5, nodes=1, messages=300, first=0)
+    lines = [f"{m.elapsed},{m.seq}" for m in sorted(site.heard, key=lambda m: m.rssi)]
+    assert_links(write("\n".join(["elapsed,seq", *lines])), site)
+    lines = [f"{m.elapsed},{m.seq}" for m in site.heard]
+    assert motetune.link(write("\n".join(["elapsed,seq", *lines, *lines]))).links[0].packets == 2 * len(
+        site.sent
+    )
+
+
 def test_a_sender_has_a_link_to_each_receiver(write):
     site = Site(5, first=0)
     assert_links(write(rows("src,dst,seq", lambda m: f"9,{m.node},{m.seq}", by_node=True)(site)), site)
