@@ -83,14 +83,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ns3", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; all by default")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--motes", type=int, default=5)
     parser.add_argument("--short", action="store_true", help="on Wi-Fi, one seed that is a third as long")
     parser.add_argument("--by-count", action="store_true", help="the firmware can call by count")
     options = parser.parse_args()
-    if options.seeds < 1 or set(options.cases) - set(CASES):
-        parser.error(f"give one seed or more, and cases from {', '.join(CASES)}")
+    if min(options.seeds, options.motes) < 1 or set(options.cases) - set(CASES):
+        parser.error(f"give one or more seeds and motes, and cases from {', '.join(CASES)}")
     if not PROGRAM.exists():
         sys.exit("the example is not built: run `make system-deps ns3`")
-    cases = [CASES[name]._replace(by_count=options.by_count) for name in options.cases or CASES]
+    cases = [
+        CASES[name]._replace(motes=options.motes, by_count=options.by_count)
+        for name in options.cases or CASES
+    ]
     jobs = [
         (case._replace(seconds=_SHORT_WIFI_SECONDS), range(1, 2))
         if options.short and not case.poll_period

@@ -21,6 +21,7 @@ class Case(NamedTuple):
     poll_period: float = 0.0
     """0 on Wi-Fi. The controller is not told it."""
     seconds: int = 6000
+    motes: int = 5
     by_count: bool = False
     """Whether the firmware can call by count."""
 
@@ -58,7 +59,13 @@ class Truth(NamedTuple):
 
 
 def command(case: Case, seed: int, values: Values) -> list[str]:
-    flags = {"case": case.name, "seconds": case.seconds, "seed": seed, **values._asdict()}
+    flags = {
+        "case": case.name,
+        "seconds": case.seconds,
+        "seed": seed,
+        **values._asdict(),
+        "motes": case.motes,
+    }
     return [str(PROGRAM), *(f"--{flag}={value}" for flag, value in flags.items())]
 
 
