@@ -82,7 +82,11 @@ static void release(void *context, void *message, mt_event fate)
 size_t take_push(char text[128], const char *sealed_for)
 {
     size_t length = sealed_for ? (size_t)sprintf(text, "@P1 %s ", sealed_for) : 0;
-    for (unsigned count = take(1) % 64; count--;)
+    unsigned shape = take(1);
+    /* Nor does it find three or four numbers in a row. */
+    for (unsigned field = 0; shape & 128 && field < 3 + shape % 2; field++)
+        length += (size_t)sprintf(text + length, field ? " %x" : "%x", (unsigned)take(1 + take(1) % 4));
+    for (unsigned count = shape & 128 ? 0 : shape % 64; count--;)
         text[length++] = (char)take(1);
     if (sealed_for)
         length += (size_t)sprintf(text + length, "*%08x", (unsigned)mt_crc32(text, length));
