@@ -27,6 +27,8 @@ _MODEL_MESSAGES = 100
 _SLIGHT, _SWEEPING = 0.003, 0.3
 # In periods between messages.
 _SPARSE = 3
+# A batch seldom fills if it adds fewer than one in so many of the calls.
+_SELDOM = 5
 
 
 class Split(NamedTuple):
@@ -214,9 +216,13 @@ class Surface:
         """In cost."""
         columns, spared, prices = len(self.grid.w), np.zeros(self._totals.shape[1]), self.prices
         first, calls = self.grid.plain * columns, self._uses[0]
-        # Dense traffic keeps plain shadows in step with the polls, and they share most of their luck.
-        for kind in (slice(first, None), *[slice(first)] * (self.mean_gap > _SPARSE * period)):
-            seconds_spared(self._totals[rows.CALLING, kind], calls[kind], columns, period, spared[kind])
+        seconds_spared(self._totals[rows.CALLING, first:], calls[first:], columns, period, spared[first:])
+        if self.mean_gap > _SPARSE * period:
+            seconds_spared(self._totals[rows.CALLING, :first], calls[:first], columns, period, spared[:first])
+        else:
+            # Plain shadows then keep step with the polls, and so does one whose batch seldom fills.
+            by_count = 1 - calls[first - columns : first] / calls[first:].reshape(-1, columns).clip(1.0)
+            spared[first:] *= (_SELDOM * by_count).clip(0.0, 1.0).ravel()
         waiting = self.messages / calls.clip(1.0)
         return np.asarray(spared * (prices.alpha * prices.calling + prices.delay * waiting))
 
