@@ -19,6 +19,8 @@ from firmware_sim.wire import Values
 
 # From so many messages on: the most columns that are kept for their promise, and likewise the rows.
 _STAGES = ((400, 20, 20), (1200, 10, 20), (2400, 5, 2), (6000, 3, 1))
+# Where a small θ may pay, it shows only in rare storms, and needs another W too.
+_SLOWER = 4
 _MESSAGES_BETWEEN_LOOKS = 3000
 _HOPE = 2.0
 _NEIGHBOURS = 2
@@ -36,7 +38,8 @@ class Focus:
     def review(self, wanted: Values, held: Values, find_bounds: Callable[[], Bounds]) -> None:
         surface = self._estimator.surface
         assert surface is not None
-        stage = bisect_right(_STAGES, (surface.since_whole,))
+        seeks_theta = surface.settings.per_poll and not surface.settings.guards_loss
+        stage = bisect_right(_STAGES, (surface.since_whole / (_SLOWER if seeks_theta else 1),))
         now = stage, int(surface.since_whole) // _MESSAGES_BETWEEN_LOOKS, wanted
         if now == self._last or not stage or surface.history.rows < 3:
             return

@@ -10,8 +10,9 @@ from controller.policies.protocol import Advice
 from firmware_sim.wire import Values
 
 _SHORT, _BUSY, _COUNTING = range(3)
-# The first W is this share of the aim. It shows a wrong unit, at little cost.
-_FIRST_SHARE = 0.01
+# The first W is this share of the aim. It shows a wrong unit, at little cost: it is also at most this
+# share of the second, so that a thousand times as long holds about 30 messages.
+_FIRST_SHARE, _FIRST_GAPS = 0.01, 0.025
 # The second is this many gaps between messages, so that one arrives within the timer.
 _GAPS = 1.3
 # The third, for a node that is to get a batch, is so many times the second. A batch of 3 must end it.
@@ -30,7 +31,7 @@ class TimerTrial:
         self._conduct = estimator.ledger.conduct
         w, theta, batch = aim.values
         gap = _GAPS * estimator.surface.mean_gap if estimator.surface else w
-        self._steps = {_SHORT: Values(short_w or _FIRST_SHARE * w, theta)}
+        self._steps = {_SHORT: Values(short_w or min(_FIRST_SHARE * w, _FIRST_GAPS * gap or w), theta)}
         if not short_w and 0 < gap < w:
             self._steps[_BUSY] = Values(gap, theta)
         if not short_w and batch:

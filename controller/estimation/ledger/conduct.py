@@ -75,7 +75,9 @@ def note_arrival(state: Record) -> None:
 @step
 def note_call(state: Record) -> None:
     pause = state.clock - state.left_some_at - 2 * state.airtime
-    if state.left_some and state.w and pause > max(state.w / 2, state.timer_slack):
+    # A pause of just W is no slip, however short.
+    is_w = state.w >= _TICK and abs(state.clock - state.left_some_at - state.w) < _TICK * state.w
+    if state.left_some and state.w and (is_w or pause > max(state.w / 2, state.timer_slack)):
         state.most_w = state.w
         _note_odd(state, REPEATED, pause)
     state.left_some = False

@@ -128,7 +128,7 @@ class PollFit:
                 self.period = None
             had_period = self.period
             self._find_grid_of_catches()
-            if self.period and not self._set_period and self._is_of_timeouts(self.period):
+            if self.period and not (had_period or self._set_period) and self._is_of_timeouts(self.period):
                 self.period = None
             is_new = self.period and not (had_period or self._set_period)
             self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
@@ -187,7 +187,7 @@ class PollFit:
 
     def _is_of_timeouts(self, period: float) -> bool:
         """Connects that time out make waits differ by whole steps, and catches no sharper than the rest."""
-        if self._waits.max() <= period:
+        if self._waits.max() <= (1 + _REGULAR) * period:
             return False
         return _off_grid(self._gaps, period) > 0.5 * _off_grid(
             self._waits - _quantile(self._waits, 0.5), period
