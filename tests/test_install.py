@@ -40,6 +40,7 @@ def git_url(sources):
 
 
 @pytest.mark.parametrize("origin", [wheel, git_url])
+@pytest.mark.slow
 def test_an_install_runs_the_demo_and_the_python_examples(tmp_path, origin):
     home = tmp_path / "venv"
     call(sys.executable, "-m", "venv", "--without-pip", home, cwd=tmp_path)

@@ -47,7 +47,11 @@ def test_brute_force_finds_the_known_best_cost(name, right):
     assert truth.cost(*truth.best) == pytest.approx(right, rel=0.025)
 
 
-@pytest.mark.parametrize("case", [*MAIN, *HARDER, *OTHERS], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case",
+    [*MAIN, *(pytest.param(case, marks=pytest.mark.slow) for case in (*HARDER, *OTHERS))],
+    ids=lambda case: case.name,
+)
 def test_auto_is_within_its_limits(case):
     courses = [run_engine(case, seed) for seed in range(10 if "storm" in case.name else 3)]
     assert np.mean([course.excess(truth_of(case.name)) for course in courses]) <= case.limit
@@ -55,6 +59,7 @@ def test_auto_is_within_its_limits(case):
 
 
 @pytest.mark.parametrize("name", ["poisson", "bursty"])
+@pytest.mark.slow
 def test_gradient_with_its_default_steps(name):
     truth = Truth(CASES[name], 100_000)
     assert (
@@ -133,6 +138,7 @@ def test_messages_are_not_thrown_away_for_a_delay_that_the_polls_cause(max_delay
 @pytest.mark.parametrize(
     ("every", "drift_ppm"), [(10, 40), (10, -40), (10, 200), (8, 5), (2.5, 100), (1, -200)]
 )
+@pytest.mark.slow
 def test_no_harm_to_a_sensor_on_a_timer_that_drifts_against_the_polls(every, drift_ppm, keys):
     spec = node_spec(Periodic(every * (1 + 1e-6 * drift_ppm), 0.001), GRID)
     engines = [new_engine(**keys) for _ in range(3)]

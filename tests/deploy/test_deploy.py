@@ -109,6 +109,7 @@ def install_for_anyone(prefix):
     return command, {"PYTHONHOME": prefix, "PYTHONPATH": prefix / "packages", "LD_LIBRARY_PATH": prefix}
 
 
+@pytest.mark.slow
 def test_it_serves_systemd_as_an_unprivileged_user_from_a_read_only_install(mosquitto):
     with contextlib.ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory()))

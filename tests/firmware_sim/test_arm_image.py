@@ -3,6 +3,8 @@
 import re
 import subprocess
 
+import pytest
+
 from benchmarks.cases import CASES
 from benchmarks.truth import Truth
 from tests.programs import ROOT, need
@@ -23,6 +25,7 @@ def test_the_library_is_small_and_needs_nothing_else(tmp_path):
     assert subprocess.check_output(["arm-none-eabi-nm", "-u", tmp_path / "easy.o"]) == b""
 
 
+@pytest.mark.slow
 def test_the_image_is_tuned_to_within_five_percent(tmp_path, start_daemon):
     image = tmp_path / "node.elf"
     make(image, tmp_path)

@@ -47,6 +47,7 @@ def test_batching_pays_at_the_bird_feeder_and_its_fitted_scenario_agrees(tmp_pat
     ("name", "arrivals", "span"),
     [("park-microclimate.csv", 4359, 4_415_846), ("lorawan-uplinks.ndjson", 1500, 1_230_796)],
 )
+@pytest.mark.slow
 def test_batching_does_not_pay_on_sparse_traces(name, arrivals, span):
     node = advise(name)
     assert (node["arrivals"], node["span"]) == (arrivals, pytest.approx(span, abs=1))

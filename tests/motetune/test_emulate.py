@@ -55,6 +55,7 @@ def test_a_log_holds_the_scenarios_settings(write, tmp_path):
     assert (node["w"], node["theta"]) == (group["tuned"]["w"], group["tuned"]["theta"])
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_bytes_and_a_log_that_replays(write, tmp_path):
     path, log, plot = write(SMALLEST), tmp_path / "log", tmp_path / "plot.svg"
     first = motetune("emulate", path, "--json", "--log", log, "--plot", plot)
@@ -175,6 +176,7 @@ def test_a_mistake_gets_its_key_its_reason_and_the_choices(write, text, words):
 
 
 @pytest.mark.parametrize("wire", ["mqtt", "pty"])
+@pytest.mark.slow
 def test_the_nodes_run_live_against_a_daemon(write, tmp_path, start_daemon, mosquitto, wire):
     path = write('site = "roof"\n' + BUSY_GROUP + "count = 2\nsettings = { w_max = 2.5 }")
     flags = ["--mqtt", mosquitto.url] if wire == "mqtt" else ["--pty-link", tmp_path / "tty"]
@@ -196,6 +198,7 @@ def test_the_nodes_run_live_against_a_daemon(write, tmp_path, start_daemon, mosq
     assert 0 < group["tuned"]["w"] <= 2.5
 
 
+@pytest.mark.slow
 def test_the_papers_are_reproduced(tmp_path):
     result = motetune("reproduce", "--json", "--plots", tmp_path)
     rows = json.loads(result.stdout)["results"]

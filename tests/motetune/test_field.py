@@ -65,6 +65,7 @@ def test_the_papers_square(tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_network_itself_agrees_with_the_square():
     network, model = check_by_monte_carlo(SQUARE, seed=1), study(SQUARE).report
     assert network["difference"] < 0.008

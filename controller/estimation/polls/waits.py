@@ -8,6 +8,8 @@ _KEPT = 96
 # Kolmogorov's distance from an exponential, times √n. Memoryless waits pass the first one time in 1,000.
 _UNLIKE, _STILL_UNLIKE = 1.5, 0.9
 _LEAST = 4
+# So many waits in a row, each so many times longer than most before them, are no stall.
+_LASTING, _FAR_LONGER = 8, 20
 # As shares of a period: how soon a call must come, and the most that a gap between polls may deviate.
 _SOON, _MOST_WANDER = 0.7, 0.22
 _LEAST_SOON, _CLEAR = 12, 1.0
@@ -28,6 +30,10 @@ class Waits:
     def add(self, waits: Floats, rests: Floats) -> None:
         self._waits = np.concatenate((self._waits, waits), dtype=np.float32)[-_KEPT:].copy()
         self._rests = np.concatenate((self._rests, rests), dtype=np.float32)[-_KEPT:].copy()
+        former, latest = self._waits[:-_LASTING], self._waits[-_LASTING:]
+        if len(former) and latest.min() > _FAR_LONGER * np.sort(former)[len(former) * 3 // 4] > 0:
+            # The link has become another.
+            self._waits, self._rests = latest.copy(), self._rests[-_LASTING:].copy()
 
     def judge(self) -> None:
         waits = self.ascending

@@ -15,7 +15,7 @@ from motetune.studies.output_files import check_plot_path
 from motetune.traces.reader import Arrivals
 
 # Online tuning is emulated message by message, so a long trace gives only its start: this many in all.
-_ONLINE_MESSAGES = 30_000
+_ONLINE_MESSAGES = 16_000
 _LEAST_ONLINE = 2_000
 
 
@@ -33,10 +33,12 @@ def run_advise(
     around.check(flags)
     site.for_node("", flags)
     studies, assumptions = [], set()
-    for arrivals in read():
+    for arrivals in (traces := read()):
         settings = site.for_node(arrivals.id, flags)
         wait, assumed = around.wait(settings)
-        studies.append(Study(arrivals, settings, wait, link, seed, around.batch or bool(settings.pin.batch)))
+        studies.append(
+            Study(arrivals, settings, wait, link, seed, around.batch or bool(settings.pin.batch), len(traces))
+        )
         assumptions.add(assumed)
     for assumed in sorted(filter(None, assumptions)):
         remark(assumed)
@@ -44,7 +46,9 @@ def run_advise(
     with progress("trying values") as advance:
         for study in studies:
             node = study.advise(messages := max(_ONLINE_MESSAGES // len(studies), _LEAST_ONLINE))
-            nodes.append(node | {"trade_off": trade_off(study, node["unbatched"], messages // 2)})
+            nodes.append(
+                node | {"trade_off": trade_off(study, node["unbatched"], max(messages // 2, _LEAST_ONLINE))}
+            )
             advance(1 / len(studies))
     if plot:
         plot_advice(plot, studies, nodes)

@@ -29,8 +29,7 @@ from motetune.traces.reader import Arrivals, typical_gap
 # The trace is cut into blocks. Values are chosen on every second one and judged on the others.
 _BLOCKS = 20
 _LEAST_BLOCK = 10
-_LONGEST_BLOCK = 2000
-_SAMPLE_BLOCKS = 5
+_LONGEST_BLOCK, _LONGEST_SHARED_BLOCK = 2000, 400
 # A saving must be this many standard errors, and this share of the cost.
 _CLEAR = 2.5
 _LEAST_SAVING = 0.01
@@ -48,6 +47,8 @@ class Study:
     link: BurstyLink
     seed: int
     calls_by_count: bool = False
+    peers: int = 1
+    """The nodes of the trace, which share the effort."""
 
     @property
     def unbatched(self) -> Values:
@@ -126,15 +127,11 @@ class Study:
         )
         return days and rounded(days)
 
-    def sample(self, messages: int) -> list[Times]:
-        """The whole trace, or about so many messages from all over it."""
-        if len(self.times) <= messages:
-            return [self.times]
-        return [block[: messages // _SAMPLE_BLOCKS] for block in np.array_split(self.times, _SAMPLE_BLOCKS)]
-
     def sample_network(self) -> FixedNetwork:
         """The whole trace, unless it is long."""
-        return self._network([self.times] if len(self.times) <= _BLOCKS * _LONGEST_BLOCK else self._blocks)
+        return self._network(
+            [self.times] if len(self.times) <= _BLOCKS * self._longest_block else self._blocks
+        )
 
     def measure(self, network: FixedNetwork, values: Values) -> Figures:
         return figures([GroupRun(self._group, network.measure([values] * network.size))])
@@ -156,10 +153,18 @@ class Study:
         sending = 2 * settings.theta_max * rules_with(self.radio, settings).airtime / self.link.prr
         return timer + visits * interval + sending + self.radio.tail
 
+    @property
+    def _longest_block(self) -> int:
+        return max(_LONGEST_BLOCK // self.peers, _LONGEST_SHARED_BLOCK)
+
     @functools.cached_property
     def _blocks(self) -> list[Times]:
         count = min(_BLOCKS, len(self.times) // _LEAST_BLOCK)
-        return [block[:_LONGEST_BLOCK] for block in np.array_split(self.times, count)] if count >= 4 else []
+        return (
+            [block[: self._longest_block] for block in np.array_split(self.times, count)]
+            if count >= 4
+            else []
+        )
 
     def _held_out_saving(self) -> tuple[float, float]:
         """As a share of the cost without batching, with its standard error."""

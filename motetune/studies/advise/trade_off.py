@@ -9,6 +9,7 @@ from controller.settings.node import MAX_TRACKED_THETA, Pin
 from firmware_sim.wire import MAX_W
 from motetune.studies.advise.study import Study
 from motetune.studies.emulate.figures import Figures, rounded
+from motetune.traces.reader import Arrivals
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _ROUND_SECONDS = (
@@ -18,14 +19,16 @@ _ROUND_SECONDS = (
     *(days * _DAY for days in (1, 2, 7, 14, 28, 100)),
 )
 _LEAST_ROWS, _MOST_ROWS = 3, 5
+_PIECES = 5
 _NOTICEABLE = 0.001
 
 
 def trade_off(study: Study, unbatched: Figures, messages: int) -> list[Json]:
     """Each row is searched on about so many messages."""
-    rows: list[Json] = []
+    rows, short = list[Json](), replace(study, trace=_sample(study.trace, messages))
     for bound in _bounds(study, unbatched):
-        row = _row(study, bound, messages)
+        row = _row(short, bound)
+        row["battery_days"] = study.battery_days(row)
         # What keeps within a bound keeps within any longer one.
         is_better = not rows or row["radio_saved"] > rows[-1]["radio_saved"] + _NOTICEABLE
         rows.append(row if is_better else rows[-1] | {"max_delay": bound})
@@ -44,12 +47,20 @@ def _bounds(study: Study, unbatched: Figures) -> list[float]:
     return sorted({float(useful[place]) for place in places} | {settings.max_delay or float(useful[0])})
 
 
-def _row(study: Study, bound: float, messages: int) -> Json:
+def _sample(trace: Arrivals, messages: int) -> Arrivals:
+    """All of it, or pieces from all over it."""
+    if len(trace.seconds) <= 2 * messages:
+        return trace
+    pieces = [piece[: messages // _PIECES] for piece in np.array_split(np.diff(trace.seconds), _PIECES)]
+    return trace._replace(seconds=np.concatenate([[0.0], *pieces]).cumsum())
+
+
+def _row(study: Study, bound: float) -> Json:
     # The table shows what could be had, so neither w_max nor a pin binds it.
     theta = min(study.settings.pin.theta or study.settings.theta_max, MAX_TRACKED_THETA)
     keys = {"max_delay": bound, "w_max": min(bound, MAX_W), "theta_max": theta, "pin": Pin()}
     study = replace(study, settings=study.settings.but(objective="battery", policy="auto", **keys))
-    values, network = study.best_on(study.sample(messages)), study.sample_network()
+    values, network = study.best_on([study.times]), study.sample_network()
     found, alone = study.measure(network, values), study.measure(network, study.unbatched)
     radio, radio_alone = found["radio_time"] or 0.0, alone["radio_time"]
     return {
@@ -57,5 +68,4 @@ def _row(study: Study, bound: float, messages: int) -> Json:
         **study.described(values),
         **{key: found[key] for key in ("delay", "delay_p99", "radio_time", "loss")},
         "radio_saved": rounded(1 - radio / radio_alone) if radio_alone else 0.0,
-        "battery_days": study.battery_days(found),
     }

@@ -41,7 +41,8 @@ def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str | None, str]]:
     """A payload that was published with line breaks goes on until its braces close."""
     first, topic, payload, depth = 0, "", "", 0
     for number, line in enumerate(lines, 1):
-        if "motetune/" in line and (found := _MESSAGE.search(line)):
+        may_have_a_topic = "/node/" in line or "/receiver/" in line or "/controller/" in line
+        if may_have_a_topic and (found := _MESSAGE.search(line)):
             if depth > 0:
                 yield first, topic, payload
             first, topic, payload, depth = number, found[1], "", 0

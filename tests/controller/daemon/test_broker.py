@@ -21,6 +21,7 @@ from tests.serial_site import Cable
 SECRET = "s3cret wörd"
 
 
+@pytest.mark.slow
 def test_a_broker_that_hangs_is_left_and_found_again(mosquitto, start_daemon):
     daemon = start_daemon(mosquitto.settings)
     mosquitto.process.send_signal(signal.SIGSTOP)

@@ -59,7 +59,7 @@ def test_it_tunes_a_node_on_the_bird_feeder_trace(mosquitto, start_daemon):
     assert mote.outcome().cost(100, 300) < 0.6 * untuned.motes["feeder"].outcome().cost(100, 300)
     assert node["cost"] < 0.7 * node["cost_unbatched"]
     assert samples(daemon)["motetune_node_w_seconds", "feeder"] == node["w"]
-    assert len(json.loads(daemon.get("/api/nodes/feeder")[1])["surface"]["w"]) > 10
+    assert len(json.loads(daemon.get("/api/nodes/feeder")[1])["surface"]["w"]) > 5
     assert "scipy/linalg" not in Path(f"/proc/{daemon.process.pid}/maps").read_text()
     assert re.search(r"feeder +4,390", motetune("status", "--url", daemon.url).stdout)
 

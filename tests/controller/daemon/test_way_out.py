@@ -22,6 +22,7 @@ def retained(broker):
 
 
 @pytest.mark.parametrize("running", [True, False], ids=["running", "stopped"])
+@pytest.mark.slow
 def test_forget_removes_the_state_and_the_retained_message(mosquitto, start_daemon, running):
     daemon = start_daemon(mosquitto.settings + PINNED)
     for node in ("kept", "gone"):

@@ -34,6 +34,7 @@ def estimates(spec, key, **keys):
         (0.2, 1, 3, 1.0, 0.04, False),  # batching does not pay
     ],
 )
+@pytest.mark.slow
 def test_cost_and_spa_slope_under_poisson_polls(rate, poll_rate, alpha, w, most_error, overhears):
     spec = node_spec(Poisson(rate), PoissonPolls(1 / poll_rate), w, 1000, overhears=overhears)
     costs, slopes = estimates(spec, "cost gradient_w", alpha=alpha, theta_max=1000)
@@ -48,6 +49,7 @@ def test_the_closed_form_gives_the_published_slope():
 
 
 @pytest.mark.parametrize("overhears", [True, False])
+@pytest.mark.slow
 def test_the_slope_under_periodic_polls_where_spa_has_the_wrong_sign(overhears):
     (slopes,) = estimates(
         node_spec(polling=PeriodicPolls(1.0, 0.002), w=2.85, overhears=overhears), "gradient_w"
