@@ -17,7 +17,8 @@ from benchmarks.speed.figure import Figure
 from benchmarks.speed.load import Load, serving
 from benchmarks.speed.workload import Site
 
-_NODES, _REPORTS_EACH, _STAGGER = 1000, 2500, 11
+# Nodes are out of step by up to the reports of a settled node's stretch.
+_NODES, _REPORTS_EACH, _STAGGER = 1000, 1200, 41
 _TRIAL_SECONDS, _TRIALS = 8, 7
 # It has kept up if it has taken every report this soon after the last was due.
 _GRACE_SECONDS = 0.25

@@ -14,7 +14,7 @@ from controller.settings.node import NodeSettings
 from firmware_sim.wire import ARRIVAL, CALL, POLL, RADIO, TX, Event, Params, Report
 
 
-def warm_up() -> None:
+def warm_up_engine() -> None:
     events = []
     for second in range(60):
         arrived = second + second * 0.618 % 0.9
@@ -23,18 +23,26 @@ def warm_up() -> None:
         events.append(Event(second + 1.0, RADIO, on=0.25 * second))
     engine = Engine(lambda _: NodeSettings.of(per_poll=4))
     engine.take_report("node", Report(1, 0, Params(0, 0.0, 64, 0), events))
-    History(1).shift(np.zeros(1))
 
 
 def warm_up_shadows() -> None:
-    """The second half of `warm_up`, which another process can put in the cache meanwhile."""
+    """What the engine needs last. Meanwhile another process can put the rest in the cache."""
     times, ends = np.array([0.5]), np.array([0.0, np.inf])
     polls = Schedule(ends, np.ones(1), np.empty(0), np.empty(0), 0.0, 1.0)
     world = World(times, times + np.inf, np.zeros(1, bool), polls, np.ones((2, 2)), 0, 0, 0.0, np.inf)
     arrivals = Arrivals(times, times, np.ones(1), np.zeros(1))
     Probes(NodeSettings(), 0).run(world, arrivals, Prices(1.0, 1.0), 1.0, 1.0)
     Bank(1, 0).run(*arrivals[1:], world)
+    history = History(1)
+    history.add(np.zeros(1), 1.0)
+    history.shift(np.zeros(1))
+    history.forget_before_change((0, 0))
+
+
+def warm_up() -> None:
+    warm_up_shadows()
+    warm_up_engine()
 
 
 if __name__ == "__main__":
-    warm_up_shadows()
+    warm_up_engine()

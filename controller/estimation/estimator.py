@@ -48,6 +48,7 @@ class Estimator:
         "stretches",
         "_grid_fit",
         "_tail",
+        "_pace",
     )
 
     def __init__(self, settings: NodeSettings, own: Params) -> None:

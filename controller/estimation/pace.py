@@ -15,6 +15,8 @@ _NEWS = 0.1
 
 
 class Pace:
+    REMEMBERED = ("_cost", "_calm")
+
     def __init__(self) -> None:
         self._cost, self._calm, self._unconsidered = Mean(), 0, 0
 

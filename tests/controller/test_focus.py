@@ -68,7 +68,6 @@ def note(kernel, signature):
     return compile_one(kernel, signature)
 
 Dispatcher.compile = note
-warm_up.warm_up_shadows()
 for kind in KINDS:
     record(kind, 0, 60, mature=False)
 """
