@@ -14,7 +14,7 @@ const COLUMNS = [
   ["Batch", (node) => node.batch, figure, OPTIONAL],
   ["Cost", (node) => node.cost, figure],
   ["Saved", saving, (share, node) => percent(share) + (share != null && node.saving_assumed ? " assumed" : "")],
-  ["Battery (days)", (node) => node.battery_days, figure, OPTIONAL],
+  ["Days", (node) => node.battery_days, figure, OPTIONAL],
   ["State", (node) => stateOf(node).rank, null],
 ];
 
