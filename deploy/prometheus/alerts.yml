@@ -9,10 +9,10 @@ groups:
           summary: "{{ $labels.node }} has not reported for an hour"
 
       - alert: MotetunePushUnacknowledged
+        # With a long W, a node may need hours to acknowledge. The daemon counts its reports instead.
         expr: >
           motetune_node_applied_version < motetune_node_version
-          and changes(motetune_node_applied_version[30m]) == 0
-          and increase(motetune_node_arrivals_total[30m]) > 0
+          and ignoring(code) motetune_node_problem{code="ignores_pushes"} == 1
         for: 30m
         labels: { severity: warning }
         annotations:

@@ -10,6 +10,11 @@ tests:
       - { series: 'motetune_node_applied_version{node="deaf"}', values: 1x480 }
       - { series: 'motetune_node_arrivals_total{node="deaf"}', values: 0+1x480 }
       - { series: 'motetune_node_settled{node="deaf"}', values: 0x480 }
+      - { series: 'motetune_node_problem{node="deaf", code="ignores_pushes"}', values: _x20 1x460 }
+      # It reports every 25 minutes, and hears its push only in the next visit.
+      - { series: 'motetune_node_version{node="slow"}', values: 1x19 2x460 }
+      - { series: 'motetune_node_applied_version{node="slow"}', values: 1x69 2x410 }
+      - { series: 'motetune_node_arrivals_total{node="slow"}', values: 0x19 25x24 50x24 75x24 }
       - { series: 'motetune_node_version{node="restless"}', values: 2+1x480 }
       - { series: 'motetune_node_applied_version{node="restless"}', values: 1+1x480 }
       - { series: 'motetune_node_arrivals_total{node="restless"}', values: 0+100x480 }
@@ -48,6 +53,8 @@ tests:
       - eval_time: 60m
         alertname: MotetuneNodeHasProblem
         exp_alerts:
+          - exp_labels: { node: deaf, code: ignores_pushes, severity: warning }
+            exp_annotations: { summary: deaf has the problem ignores_pushes; see motetune status }
           - exp_labels: { node: twins, code: shared_id, severity: warning }
             exp_annotations: { summary: twins has the problem shared_id; see motetune status }
       - eval_time: 60m
