@@ -59,7 +59,7 @@ def _trade_off(node: Json) -> Table:
         bound = duration(row["max_delay"]) + ", not met" * (not is_met)
         cells = figure(row["w"]), theta_and_batch(row), figure(row["delay"]), f"{row['radio_saved']:z.0%}"
         table.add_row(bound, *cells, *[figure(row["battery_days"])] * has_battery)
-    if rows[-1]["w"] and rows[-1]["w"] == rows[-2]["w"] < rows[-1]["max_delay"] / 2:
+    if len(rows) > 1 and 0 < rows[-2]["w"] == rows[-1]["w"] < rows[-1]["max_delay"] / 2:
         table.caption = "A longer wait may need a larger --theta-max."
     return table
 

@@ -166,6 +166,12 @@ def test_the_trade_off_is_shown_where_batching_does_not_pay():
     assert all(row.delay_p99 <= row.max_delay and row.loss <= 0.001 for row in node.trade_off)
 
 
+def test_a_monthly_message_gets_its_one_bound():
+    trace = "\n".join(str(1_600_000_000 + 30 * 86_400 * month) for month in range(45))
+    result = motetune("advise", "-", "--time-unit", "s", input=trace)
+    assert (result.returncode, "100 days" in result.stdout) == (0, True), result.stderr
+
+
 def test_advice_for_firmware_that_calls_by_count():
     times = first_arrivals(Poisson(1.0), np.random.default_rng(0), 8000)
     (node,) = advise_on(times, batch=True, poll_period=1, alpha=100, theta_max=8, rejection_cost=100).nodes
