@@ -72,7 +72,10 @@ class FixedNetwork:
         return self._outcomes(self._run(values, 0).nodes)
 
     def measure(self, values: Sequence[Values]) -> list[Measured]:
-        state = self._run(values, int(self._run(values, 0).nodes["delivered"].sum()))
+        state = self._run(values, self.messages)
+        if (deliveries := int(state.nodes["delivered"].sum())) > self.messages:
+            # A relayed message has a delay at each hop, so there was no room for them all.
+            state = self._run(values, deliveries)
         owners, delays = state.delays[1 : int(state.delays[0, 0]) + 1].T
         ends = np.bincount(owners.astype(int), minlength=len(values)).cumsum()
         by_node = np.split(delays[owners.argsort(kind="stable")], ends[:-1])
