@@ -76,7 +76,7 @@ def link(
     """A link's reception ratio and burstiness, from whether each packet came, or a file of its packets."""
     from motetune.studies.link.study import describe_links
     from motetune.traces import files, sequences
-    from motetune.traces.link_columns import LinkColumns
+    from motetune.traces.links.find_column import LinkColumns
     from motetune.traces.table import Hints
 
     def read() -> Any:

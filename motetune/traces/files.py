@@ -8,10 +8,10 @@ from pathlib import Path
 
 from controller.text import printable
 from motetune._feedback import progress, remark
+from motetune.traces.arrivals.read import Arrivals, read_arrivals
 from motetune.traces.input_file import explaining, opened
-from motetune.traces.link_columns import LinkColumns
-from motetune.traces.outcomes import Recording, read_links
-from motetune.traces.reader import Arrivals, read_arrivals
+from motetune.traces.links.find_column import LinkColumns
+from motetune.traces.links.read import Recording, read_links
 from motetune.traces.records.find import find_records
 from motetune.traces.table import Hints, Table
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces.outcomes import Recording
-from motetune.traces.reader import Arrivals
-from motetune.traces.time_units import UNITS
-from motetune.traces.times import resolution_of
+from motetune.traces.arrivals.read import Arrivals
+from motetune.traces.links.read import Recording
+from motetune.traces.times.read import resolution_of
+from motetune.traces.times.units import UNITS
 
 NAME = "node"
 

@@ -11,7 +11,7 @@ from motetune.traces.column import BLANKS, Labels, Rows, filled, sample_of, shar
 from motetune.traces.numbers import Numbers, read_counts
 from motetune.traces.spellings import is_stamp
 from motetune.traces.table import Hints, Table
-from motetune.traces.times import Times, read_times
+from motetune.traces.times.read import Times, read_times
 
 _NO_LABEL = re.compile(
     r"-\d+|[+-]?\d*[.,](?!0$)\d+|\d{4}-\d\d(?:-\d\d)?|\d+[/.]\d+[/.]\d{2,4}|list|.*[{=].*|.{100,}"

@@ -13,7 +13,7 @@ from motetune import advise as advise_on
 from motetune import link
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
-from motetune.traces.reader import Arrivals
+from motetune.traces.arrivals.read import Arrivals
 from tests.helpers import exact_cost
 from tests.programs import motetune, shared_data
 

@@ -12,7 +12,7 @@ from motetune.studies.advise.study import Study
 from motetune.studies.advise.surroundings import Surroundings, with_radio_terms
 from motetune.studies.advise.trade_off import trade_off
 from motetune.studies.output_files import check_plot_path
-from motetune.traces.reader import Arrivals
+from motetune.traces.arrivals.read import Arrivals
 
 # Online tuning is emulated message by message, so a long trace gives only its start: this many in all.
 _ONLINE_MESSAGES = 16_000

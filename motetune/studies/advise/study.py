@@ -24,7 +24,7 @@ from motetune.studies.emulate.battery_search import least_radio
 from motetune.studies.emulate.figures import Figures, GroupRun, figures, rounded
 from motetune.studies.scenario.model import Group
 from motetune.studies.scenario.radios import rules_with
-from motetune.traces.reader import Arrivals, typical_gap
+from motetune.traces.arrivals.read import Arrivals, typical_gap
 
 # The trace is cut into blocks. Values are chosen on every second one and judged on the others.
 _BLOCKS = 20

@@ -9,7 +9,7 @@ from controller.settings.node import MAX_TRACKED_THETA, Pin
 from firmware_sim.wire import MAX_W
 from motetune.studies.advise.study import Study
 from motetune.studies.emulate.figures import Figures, rounded
-from motetune.traces.reader import Arrivals
+from motetune.traces.arrivals.read import Arrivals
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _ROUND_SECONDS = (

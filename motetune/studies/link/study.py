@@ -8,7 +8,7 @@ import numpy as np
 
 from motetune.studies.link.burstiness import conditional_delivery, delivery_beta, pair_beta
 from motetune.studies.output_files import check_plot_path, plotting
-from motetune.traces.outcomes import Outcomes, Recording
+from motetune.traces.links.read import Outcomes, Recording
 
 _ESTIMATES = ("prr", "beta", "beta_cpdf")
 # Long enough that a burst seldom spans two, and enough of them to show the spread.

@@ -17,7 +17,7 @@ from emulator.traffic import Traffic
 from emulator.waits import ConnectSpec
 from motetune.studies.scenario import keys
 from motetune.traces.files import load_arrivals, load_links
-from motetune.traces.link_columns import LinkColumns
+from motetune.traces.links.find_column import LinkColumns
 from motetune.traces.table import Hints
 
 Recording = TypeVar("Recording")

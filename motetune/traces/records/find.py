@@ -8,9 +8,9 @@ from contextlib import ExitStack
 from msgspec import Raw
 
 from motetune._feedback import Advance
-from motetune.traces.decoding import read_text
 from motetune.traces.input_file import Data
 from motetune.traces.records import outcome_lines
+from motetune.traces.records.decoding import read_text
 from motetune.traces.records.json_document import record_lines
 from motetune.traces.records.json_lines import decoded, read_json_lines
 from motetune.traces.records.json_series import holds_series

@@ -7,7 +7,7 @@ import pytest
 
 from controller.errors import InputError
 from motetune.traces.files import load_links
-from motetune.traces.link_columns import LinkColumns
+from motetune.traces.links.find_column import LinkColumns
 from motetune.traces.table import Hints
 from tests.motetune.traces.site import Site
 from tests.motetune.traces.test_logs import assert_arrivals, assert_links

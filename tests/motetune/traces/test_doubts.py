@@ -7,7 +7,7 @@ import pytest
 import motetune
 from controller.errors import InputError
 from motetune.traces.files import load_arrivals, load_links
-from motetune.traces.link_columns import LinkColumns
+from motetune.traces.links.find_column import LinkColumns
 from motetune.traces.table import Hints
 from tests.motetune.traces.logs import COUNTED, TIMED, each, gateways
 from tests.motetune.traces.site import Site, rows

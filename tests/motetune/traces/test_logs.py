@@ -3,7 +3,7 @@
 import pytest
 
 from motetune.traces.files import load_arrivals, load_links
-from motetune.traces.link_columns import LinkColumns
+from motetune.traces.links.find_column import LinkColumns
 from motetune.traces.table import Hints
 from tests.motetune.traces.logs import COUNTED, TIMED
 from tests.motetune.traces.lone_logs import LONE_LINKS, LONE_NODES

@@ -11,7 +11,7 @@ import pytest
 from controller.errors import InputError
 from emulator.links import BurstyLink
 from motetune.traces.files import load_arrivals, load_links
-from motetune.traces.link_columns import LinkColumns
+from motetune.traces.links.find_column import LinkColumns
 from motetune.traces.table import Hints
 
 PICK = random.Random(1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.errors import InputError
 from motetune.traces.numbers import Numbers
-from motetune.traces.stamps import DAY
+from motetune.traces.times.stamps import DAY
 
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
 WITH_UNIT = re.compile(r"[\[+]?[\d.]{1,30} ?([mnuµ]?s)")

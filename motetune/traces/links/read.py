@@ -6,20 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces import counter_rows, events, listed
+from motetune.traces import events
+from motetune.traces.arrivals.read import typical_gap
 from motetune.traces.column import Column, Flags, Labels, Rows, filled
-from motetune.traces.counters import outcomes_of
 from motetune.traces.counting import counting
-from motetune.traces.link_checks import check_counted, check_read, check_unpooled, link_time_columns
-from motetune.traces.link_columns import LinkColumns, Source, choose_source, given_source
-from motetune.traces.node_column import choose_node_column
-from motetune.traces.nodes import note_other_labels, rows_by_node
+from motetune.traces.links import counter_rows, listed
+from motetune.traces.links.checks import check_counted, check_read, check_unpooled, link_time_columns
+from motetune.traces.links.counters import outcomes_of
+from motetune.traces.links.find_column import LinkColumns, Source, choose_source, given_source
+from motetune.traces.nodes.find_column import choose_node_column
+from motetune.traces.nodes.rows import note_other_labels, rows_by_node
 from motetune.traces.numbers import Numbers, read_counts
-from motetune.traces.reader import typical_gap
 from motetune.traces.survey import Survey, in_time_order
 from motetune.traces.table import Hints, Table
-from motetune.traces.time_units import UnitNotKnownError
-from motetune.traces.times import read_times
+from motetune.traces.times.read import read_times
+from motetune.traces.times.units import UnitNotKnownError
 
 Outcomes = Flags
 

@@ -4,8 +4,8 @@ import itertools
 import re
 
 from motetune.traces.column import Flags, filled, paired, sample_of, share
-from motetune.traces.node_by_counter import node_by_counter
-from motetune.traces.node_evidence import keep_own_time, look_like_ids, overlap_in_blocks, stand_as_source
+from motetune.traces.nodes.by_counter import node_by_counter
+from motetune.traces.nodes.evidence import keep_own_time, look_like_ids, overlap_in_blocks, stand_as_source
 from motetune.traces.records.in_text import EVENT
 from motetune.traces.survey import Survey
 from motetune.traces.table import Hints

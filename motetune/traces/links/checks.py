@@ -8,12 +8,12 @@ import numpy as np
 from controller.errors import InputError
 from motetune.traces.column import Column, Flags, share
 from motetune.traces.counting import counting
-from motetune.traces.link_columns import LinkColumns
-from motetune.traces.node_column import other_labels
+from motetune.traces.links.find_column import LinkColumns
+from motetune.traces.nodes.find_column import other_labels
 from motetune.traces.numbers import Numbers
 from motetune.traces.survey import Survey
 from motetune.traces.table import Hints, Table
-from motetune.traces.times import time_columns
+from motetune.traces.times.read import time_columns
 from motetune.traces.vocabulary import COUNTER_NAMES, TIME, rank_of
 
 _MOST_RESTARTS = 0.1

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from controller.errors import InputError
-from motetune.traces import listed
 from motetune.traces.column import Rows, filled
 from motetune.traces.counting import SEQUENCE, UNKNOWN, Counting, counting, numbers_rows, possible_counters
+from motetune.traces.links import listed
 from motetune.traces.survey import Survey
 
 _ANY_FLAG = "Pass --outcome-column, --seq-column or --received-column."

@@ -11,7 +11,7 @@ from motetune.traces.column import filled, sample_of, share
 from motetune.traces.numbers import NUMBER, Numbers, decimal_mark, read_numbers
 from motetune.traces.spellings import CLOCK, is_stamp
 from motetune.traces.table import Table
-from motetune.traces.time_units import WITH_UNIT, epoch_unit
+from motetune.traces.times.units import WITH_UNIT, epoch_unit
 from motetune.traces.vocabulary import NOT_A_MOMENT, TIME, rank_of, words_of
 
 _DATE = re.compile(

@@ -9,10 +9,10 @@ import numpy as np
 
 from controller.errors import InputError
 from motetune.traces.column import Column
-from motetune.traces.dates import has_year, read_days
-from motetune.traces.hours import split_off_hours
 from motetune.traces.numbers import Numbers
 from motetune.traces.spellings import CLOCK
+from motetune.traces.times.dates import has_year, read_days
+from motetune.traces.times.hours import split_off_hours
 
 DAY = 86_400
 _HOURS_AHEAD = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from motetune.traces.column import BLANKS, Flags, Labels, Rows, filled, paired
 from motetune.traces.counting import counting
-from motetune.traces.link_columns import Source
+from motetune.traces.links.find_column import Source
 from motetune.traces.numbers import Numbers
 from motetune.traces.survey import Survey
 from motetune.traces.vocabulary import RECEIVERS, rank_of

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from motetune.traces import events, firsts, repeats
+from motetune.traces import events
+from motetune.traces.arrivals import firsts, repeats
 from motetune.traces.column import Column, Flags, Labels, Rows, paired
-from motetune.traces.node_column import choose_node_column
-from motetune.traces.nodes import note_other_labels, rows_by_node, with_fields_joined
+from motetune.traces.nodes.find_column import choose_node_column
+from motetune.traces.nodes.rows import note_other_labels, rows_by_node, with_fields_joined
 from motetune.traces.numbers import Numbers
 from motetune.traces.survey import Survey
 from motetune.traces.table import Hints, Table
-from motetune.traces.times import Times, read_times, time_columns
+from motetune.traces.times.read import Times, read_times, time_columns
 
 _EVERY_ROW = "Pass --every-row to count them all."
 _FIELDS_WINDOW = 1.5

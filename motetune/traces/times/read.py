@@ -8,10 +8,10 @@ from controller.errors import InputError
 from motetune.traces.column import Column, Rows, filled, sample_of, share
 from motetune.traces.numbers import NUMBER, Numbers, decimal_mark, read_numbers
 from motetune.traces.spellings import is_stamp
-from motetune.traces.stamps import DAY, read_stamps
 from motetune.traces.table import Hints, Table
-from motetune.traces.time_column import choose_time_columns
-from motetune.traces.time_units import EPOCH_RANGE, UNITS, WITH_UNIT, check_seconds, epoch_unit, named_unit
+from motetune.traces.times.find_column import choose_time_columns
+from motetune.traces.times.stamps import DAY, read_stamps
+from motetune.traces.times.units import EPOCH_RANGE, UNITS, WITH_UNIT, check_seconds, epoch_unit, named_unit
 
 # With more of the times unreadable than this, the rest would mislead.
 _MOST_UNREAD = 0.3

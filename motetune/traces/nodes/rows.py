@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.text import counted
 from motetune.traces.column import BLANKS, Labels, Rows, filled, grouped, share
-from motetune.traces.node_column import other_labels
+from motetune.traces.nodes.find_column import other_labels
 from motetune.traces.numbers import Numbers
 from motetune.traces.survey import Survey
 from motetune.traces.table import Table

@@ -1,0 +1,1 @@
+"""Which column holds the times, and what they are in seconds."""
