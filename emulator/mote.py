@@ -48,10 +48,8 @@ class Mote:
         self._last_offer, self._offers_at_once = -inf, 0
         self._fates: Counter[str] = Counter()
         self._seconds_buffered = self._seconds_calling = 0.0
-        self._meter, self._counter_rng = (
-            radio_meter.RadioMeter(spec.radio, spec.rules.airtime),
-            own_seed.rng("counter"),
-        )
+        self._meter = radio_meter.RadioMeter(spec.radio, spec.rules.airtime)
+        self._counter_rng = own_seed.rng("counter")
         self._boots = 0
         self._boot(spec.clock)
         self._repeat(each_arrival(spec.traffic, own_seed.rng("traffic")), self._generate)

@@ -14,7 +14,7 @@ from emulator.polls import PeriodicPolls
 from emulator.specs import NodeSpec, ReceiverSpec, ServerSpec
 from emulator.traffic import Times
 from firmware_sim.node import MOST_ADDED_LOSS
-from firmware_sim.wire import Values
+from firmware_sim.wire import MAX_THETA, Values
 
 _THETAS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 64, 256)
 _BATCHES = (2, 3, 5, 8, 13, 21, 34, 55, 144, 377)
@@ -44,6 +44,11 @@ class Choices(NamedTuple):
         # A smaller θ gains only by losing messages.
         values = self.allowed(w, max(theta, self.own.theta) if self.own else theta, batch)
         return values if self.calls_by_count else values._replace(batch=0)
+
+    @property
+    def unbatched(self) -> Values:
+        """As far as the pins allow."""
+        return self.nearest(0.0, MAX_THETA, 0)
 
     @property
     def calls_by_count(self) -> bool:
@@ -91,7 +96,7 @@ def best_values(network: FixedNetwork, groups: Sequence[Choices]) -> list[Values
         )
 
     everyone = range(len(groups))
-    values = improved(tuple(group.nearest(0.0, 2**16, 0) for group in groups), everyone)
+    values = improved(tuple(group.unbatched for group in groups), everyone)
     for index in everyone if len(groups) > 1 else ():
         values = improved(values, [index])
     return list(values)
@@ -126,15 +131,10 @@ def _descend(
         while values != before:
             w, theta, batch = before = values
             step, stride, count = share * scale(w), max(round(share * theta), 1), ceil(share * batch)
-            moves = [(step, 0, 0), (0, stride, 0), (0, 0, count)]
-            values = lowest(
-                values,
-                [
-                    Values(w + way * a, theta + way * b, batch + way * c)
-                    for a, b, c in moves
-                    for way in (-1, 1)
-                ],
-            )
+            near = [Values(w + way * step, theta, batch) for way in (-1, 1)]
+            near += [Values(w, theta + way * stride, batch) for way in (-1, 1)]
+            near += [Values(w, theta, batch + way * count) for way in (-1, 1)]
+            values = lowest(values, near)
     return values
 
 

@@ -25,6 +25,7 @@ SEQUENCE, COUNTER, UNKNOWN = range(3)
 """What its name says, from the surest."""
 _BITS_OF_A_FALL = 8
 _AFTER_A_WRAP = 16
+_NOT_COUNTS = (QUANTITIES | TRAITS | TIME) - {"count", "epoch"}
 
 
 class Counting(NamedTuple):
@@ -74,9 +75,7 @@ def possible_counters(survey: Survey) -> dict[int, int]:
     for index in survey.counts:
         name, words = table.names[index], table.words(index)
         naming = rank_of(name, COUNTER_NAMES)
-        is_another = rank_of(name, NODE_NAMES[:WEAK_RANK]) is not None or words & (
-            QUANTITIES | TRAITS | TIME
-        ) - {"count", "epoch"}
+        is_another = rank_of(name, NODE_NAMES[:WEAK_RANK]) is not None or words & _NOT_COUNTS
         if rank_of(name, NOT_A_COUNTER) is not None and not _is_not_of_the_file(survey, index):
             continue
         if not GATEWAYS.isdisjoint(words_of(name)) and ".0." in name:

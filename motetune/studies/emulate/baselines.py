@@ -40,7 +40,7 @@ def _best(network: FixedNetwork, groups: Sequence[Group], choices: Sequence[Choi
     """Groups that save their batteries choose last, beside the others' values."""
     groups = [replace(group, nodes=list(choice.nodes)) for group, choice in zip(groups, choices, strict=True)]
     frugal = [index for index, group in enumerate(groups) if group.settings.saves_battery]
-    values = [choice.nearest(0.0, 2**16, 0) for choice in choices]
+    values = [choice.unbatched for choice in choices]
     if len(frugal) < len(groups):
         values = best_values(network, [_held(c) if i in frugal else c for i, c in enumerate(choices)])
     for index in frugal:
@@ -55,7 +55,7 @@ def _best(network: FixedNetwork, groups: Sequence[Group], choices: Sequence[Choi
 
 
 def _held(choices: Choices) -> Choices:
-    return choices._replace(allowed=lambda *_: choices.nearest(0.0, 2**16, 0))
+    return choices._replace(allowed=lambda *_: choices.unbatched)
 
 
 def _choices(group: Group) -> Choices:
@@ -84,12 +84,8 @@ def _independent_sets(groups: Sequence[Group]) -> list[list[Group]]:
         names = _bonds(group) | {node.id for node in group.nodes}
         joined = [other for other in sets if other[0] & names]
         sets = [other for other in sets if not other[0] & names]
-        sets.append(
-            (
-                names.union(*(other[0] for other in joined)),
-                [*(g for other in joined for g in other[1]), group],
-            )
-        )
+        members = [member for _, others in joined for member in others]
+        sets.append((names.union(*(theirs for theirs, _ in joined)), [*members, group]))
     return [members for _, members in sets]
 
 

@@ -29,10 +29,8 @@ def plot_convergence(path: Path, progression: Progression, report: Json) -> None
 
 
 def _plot_values(axes: Any, samples: list[Sample], key: str, entry: Json, label: str) -> None:
-    times, values = (
-        [sample.time for sample in samples],
-        np.array([getattr(sample, key) for sample in samples]),
-    )
+    times = [sample.time for sample in samples]
+    values = np.array([getattr(sample, key) for sample in samples])
     axes.step(times, np.median(values, axis=1), where="post", label="middle node")
     axes.fill_between(
         times, values.min(axis=1), values.max(axis=1), step="post", alpha=0.2, label="all nodes"

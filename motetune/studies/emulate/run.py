@@ -128,9 +128,8 @@ def _run(scenario: Scenario, options: Options, engine: EngineGateway) -> tuple[S
         else:
             _run_virtual(deployment, scenario.seconds)
     reached = deployment.timeline.now
-    return replace(
-        scenario, seconds=reached, warmup=scenario.warmup * (scenario.warmup <= reached)
-    ), progression
+    warmup = scenario.warmup if scenario.warmup <= reached else 0.0
+    return replace(scenario, seconds=reached, warmup=warmup), progression
 
 
 def _run_virtual(deployment: Deployment, seconds: float) -> None:

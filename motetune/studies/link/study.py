@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from firmware_sim.compiled.arrays import Flags
 from motetune.studies.link.burstiness import conditional_delivery, delivery_beta, pair_beta
 from motetune.studies.output_files import check_plot_path, plotting
-from motetune.traces.links.read import Outcomes, Recording
+from motetune.traces.links.read import Recording
 
 _ESTIMATES = ("prr", "beta", "beta_cpdf")
 # Long enough that a burst seldom spans two, and enough of them to show the spread.
@@ -40,7 +41,7 @@ def _describe(name: str, recording: Recording) -> dict[str, Any]:
     }
 
 
-def _estimates(outcomes: Outcomes) -> list[float]:
+def _estimates(outcomes: Flags) -> list[float]:
     delivery, prr = conditional_delivery(outcomes), float(outcomes.mean())
     return [
         np.nan if value is None else value
@@ -48,7 +49,7 @@ def _estimates(outcomes: Outcomes) -> list[float]:
     ]
 
 
-def _jackknife(outcomes: Outcomes) -> list[float]:
+def _jackknife(outcomes: Flags) -> list[float]:
     """Standard errors, from leaving out one block of packets at a time."""
     if len(outcomes) < 2 * _BLOCKS:
         return [np.nan] * len(_ESTIMATES)
@@ -57,7 +58,7 @@ def _jackknife(outcomes: Outcomes) -> list[float]:
     return list(np.std(without, axis=0) * np.sqrt(_BLOCKS - 1))
 
 
-def _plot(path: Path, links: dict[str, Outcomes]) -> None:
+def _plot(path: Path, links: dict[str, Flags]) -> None:
     with plotting(path, len(links), 1, width=7.5) as rows:
         for (axes,), (name, outcomes) in zip(rows, links.items(), strict=True):
             delivery = conditional_delivery(outcomes)

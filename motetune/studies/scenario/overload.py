@@ -56,8 +56,5 @@ def _rates(scenario: Scenario) -> dict[str, float]:
 def _rate(node: NodeSpec, scenario: Scenario) -> float:
     """The long-run rate, from the start of the node's traffic."""
     times = first_arrivals(node.traffic, node_seed(scenario.seed, node.id).rng("traffic"), _SAMPLE)
-    return (
-        len(times) / max(times[-1], 1e-9)
-        if len(times) == _SAMPLE
-        else len(times) / max([scenario.seconds, *times[-1:]])
-    )
+    shortest = 1e-9 if len(times) == _SAMPLE else scenario.seconds
+    return len(times) / max([shortest, *times[-1:]])

@@ -33,6 +33,11 @@ class _Counter(NamedTuple):
     column: int
     counting: Counting
 
+    @property
+    def standing(self) -> tuple[int, bool, bool]:
+        """The lower, the likelier."""
+        return self.naming, self.is_sparse, self.is_perfect
+
 
 def given_source(survey: Survey, columns: LinkColumns) -> Source | None:
     if columns.outcome:
@@ -104,7 +109,13 @@ def _counters(survey: Survey, node: int | None, codes: Rows | None) -> tuple[lis
             doubt = f"{table.label(index)} jumps about. If it is of several nodes, pass --node-column; "
             doubt += "otherwise --seq-column."
     is_heard = any(not each.is_perfect for each in found)
-    found.sort(key=lambda each: (is_heard and each.is_perfect and each.naming != SEQUENCE, *each[:4]))
+    found.sort(
+        key=lambda each: (
+            is_heard and each.is_perfect and each.naming != SEQUENCE,
+            each.standing,
+            each.column,
+        )
+    )
     return ([] if doubt and found and found[0].naming == UNKNOWN else found), doubt
 
 
@@ -112,7 +123,7 @@ def _unrivalled(survey: Survey, counters: list[_Counter]) -> int:
     best = counters[0]
     for other in counters[1:]:
         differs = abs(other.counting.bits - best.counting.bits) > 0.02 + 0.05 * best.counting.bits
-        if other[:3] == best[:3] and differs and not best.is_perfect:
+        if other.standing == best.standing and differs and not best.is_perfect:
             first, second = (survey.table.label(each.column) for each in (best, other))
             raise InputError(f"{first} or {second} could count the packets. Pass --seq-column.")
     return best.column

@@ -22,11 +22,9 @@ from motetune.traces.table import Hints, Table
 from motetune.traces.times.read import read_times
 from motetune.traces.times.units import UnitNotKnownError
 
-Outcomes = Flags
-
 
 class Recording(NamedTuple):
-    outcomes: Outcomes
+    outcomes: Flags
     span: float | None = None
     typical_gap: float | None = None
 
@@ -62,9 +60,8 @@ def read_links(table: Table, hints: Hints, given: LinkColumns, name: str) -> dic
 
     notes: Counter[str] = Counter()
     links, unused = {}, int((~is_a_packet).sum())
-    for link, rows in _by_link(
-        table, source, receiver if node is None else node, labels, name, is_a_packet
-    ).items():
+    label_column = receiver if node is None else node
+    for link, rows in _by_link(table, source, label_column, labels, name, is_a_packet).items():
         rows = _in_order(rows, seconds, is_elapsed, values if counts else None)
         if witness is not None:
             counter_rows.restore_zeros(values, rows, is_a_packet)

@@ -5,10 +5,7 @@ import numpy as np
 from motetune.traces.column import Labels, Rows, grouped, paired
 from motetune.traces.counting import SEQUENCE, counting, numbers_rows, possible_counters
 from motetune.traces.survey import Survey
-from motetune.traces.vocabulary import (
-    NODE_NAMES,
-    rank_of,
-)
+from motetune.traces.vocabulary import NODE_NAMES, rank_of
 
 _CLEARLY_FEWER_BITS = 0.5
 _MOST_TRIED = 12

@@ -49,9 +49,9 @@ def read_days(texts: Sequence[str], order: str | None) -> tuple[Days, str | None
 
 
 def has_year(text: str) -> bool:
-    return bool(re.search(r"\d{4}", text)) or len(re.findall(r"\w+", text)) > 2 <= len(
-        re.findall(r"\d+", text)
-    )
+    """Of four digits; or of two, as in `18 Mar 24`."""
+    parts, numbers = re.findall(r"\w+", text), re.findall(r"\d+", text)
+    return bool(re.search(r"\d{4}", text)) or (len(parts) >= 3 and len(numbers) >= 2)
 
 
 def _spelled(text: str, default: datetime) -> int | None:

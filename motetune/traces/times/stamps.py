@@ -16,27 +16,9 @@ from motetune.traces.times.hours import split_off_hours
 
 DAY = 86_400
 _HOURS_AHEAD = {
-    "": 0,
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "EET": 2,
-}
-_HOURS_AHEAD |= {
-    "EEST": 3,
-    "EST": -5,
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
+    **{"": 0, "Z": 0, "UTC": 0, "GMT": 0},
+    **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 _AROUND_A_DATE = " ,_[]()<>:@-"
 

@@ -63,6 +63,5 @@ class Command(Stream):
         self._hear_complaints()
         status = self._process.returncode
         last_line = printable(self._complaints.decode(errors="replace").strip().rpartition("\n")[2])
-        return (
-            f"the command ended{f' with status {status}' * bool(status)}{f': {last_line}' * bool(last_line)}"
-        )
+        ending = f"the command ended with status {status}" if status else "the command ended"
+        return f"{ending}: {last_line}" if last_line else ending
