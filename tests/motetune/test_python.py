@@ -16,7 +16,7 @@ from controller.settings.node import NodeTable
 from firmware_sim.compact_writer import ReportWriter
 from firmware_sim.wire import Event, Params, encode
 from motetune import _arguments
-from motetune.cli import main, trace_commands
+from motetune.cli import study_commands, trace_commands
 from tests import programs
 from tests.helpers import feed, new_engine, node_spec, record
 from tests.programs import ROOT
@@ -71,7 +71,9 @@ def test_a_function_gives_its_commands_json_and_prints_nothing(capfd, name, file
         setattr(result, next(iter(printed)), None)
 
 
-@pytest.mark.parametrize("command", [trace_commands.advise, trace_commands.link, main.replay, main.emulate])
+@pytest.mark.parametrize(
+    "command", [trace_commands.advise, trace_commands.link, study_commands.replay, study_commands.emulate]
+)
 def test_every_flag_is_a_keyword(command):
     keywords = {*inspect.signature(getattr(motetune, command.__name__)).parameters}
     if "settings" in keywords:
