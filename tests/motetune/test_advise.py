@@ -13,6 +13,7 @@ from motetune import advise as advise_on
 from motetune import link
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
+from motetune.studies.advise.verdict import verdict
 from motetune.traces.arrivals.read import Arrivals
 from tests.helpers import exact_cost
 from tests.programs import motetune, shared_data
@@ -29,7 +30,9 @@ def advise(name, *flags):
 
 def study(traffic, messages, seed, polling=None, **keys):
     trace = Arrivals("n", first_arrivals(traffic, np.random.default_rng(seed), messages), 0.0)
-    return Study(trace, NodeSettings.of(**keys), polling or PoissonPolls(1.0), BurstyLink(), seed).advise(300)
+    return verdict(
+        Study(trace, NodeSettings.of(**keys), polling or PoissonPolls(1.0), BurstyLink(), seed), 300
+    )
 
 
 def test_batching_pays_at_the_bird_feeder_and_its_fitted_scenario_agrees(tmp_path):
@@ -70,7 +73,7 @@ def test_a_saving_that_is_only_noise_is_reported_as_none():
 @pytest.mark.parametrize(("period", "poll"), [(60, 1.0), (60.0004, 1.0), (300, 10.0), (600, 7.0)])
 def test_a_sensor_on_a_timer_is_judged_over_all_phases_of_the_polls(period, poll):
     trace = Arrivals("n", period * np.arange(300.0), 0.0)
-    node = Study(trace, NodeSettings.of(), PeriodicPolls(poll, poll / 500), BurstyLink(), 1).advise(50)
+    node = verdict(Study(trace, NodeSettings.of(), PeriodicPolls(poll, poll / 500), BurstyLink(), 1), 50)
     assert not node["pays"]
     assert node["unbatched"]["radio_time"] == pytest.approx(poll / 2, rel=0.03)
     assert node["typical_gap"] == period
@@ -78,7 +81,7 @@ def test_a_sensor_on_a_timer_is_judged_over_all_phases_of_the_polls(period, poll
 
 def test_a_quick_timer_saves_by_sharing_visits_and_not_by_its_phase():
     trace = Arrivals("n", np.arange(2000.0), 0.0)
-    node = Study(trace, NodeSettings.of(), PeriodicPolls(1.0, 0.002), BurstyLink(), 1).advise(50)
+    node = verdict(Study(trace, NodeSettings.of(), PeriodicPolls(1.0, 0.002), BurstyLink(), 1), 50)
     # A call waits half a poll on average, and W + 1 messages share it.
     assert node["advised"]["radio_time"] == pytest.approx(0.5 / (node["w"] + 1), rel=0.15)
     assert node["pays"]

@@ -11,6 +11,7 @@ from motetune.studies.advise.scenario import write_scenario
 from motetune.studies.advise.study import Study
 from motetune.studies.advise.surroundings import Surroundings, with_radio_terms
 from motetune.studies.advise.trade_off import trade_off
+from motetune.studies.advise.verdict import verdict
 from motetune.studies.output_files import check_plot_path
 from motetune.traces.arrivals.read import Arrivals
 
@@ -36,19 +37,17 @@ def run_advise(
     for arrivals in (traces := read()):
         settings = site.for_node(arrivals.id, flags)
         wait, assumed = around.wait(settings)
-        studies.append(
-            Study(arrivals, settings, wait, link, seed, around.batch or bool(settings.pin.batch), len(traces))
-        )
+        calls_by_count = around.batch or bool(settings.pin.batch)
+        studies.append(Study(arrivals, settings, wait, link, seed, calls_by_count, len(traces)))
         assumptions.add(assumed)
     for assumed in sorted(filter(None, assumptions)):
         remark(assumed)
-    nodes = []
+    nodes, messages = [], max(_ONLINE_MESSAGES // max(len(studies), 1), _LEAST_ONLINE)
     with progress("trying values") as advance:
         for study in studies:
-            node = study.advise(messages := max(_ONLINE_MESSAGES // len(studies), _LEAST_ONLINE))
-            nodes.append(
-                node | {"trade_off": trade_off(study, node["unbatched"], max(messages // 2, _LEAST_ONLINE))}
-            )
+            node = verdict(study, messages)
+            node["trade_off"] = trade_off(study, node["unbatched"], max(messages // 2, _LEAST_ONLINE))
+            nodes.append(node)
             advance(1 / len(studies))
     if plot:
         plot_advice(plot, studies, nodes)
