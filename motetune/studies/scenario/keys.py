@@ -198,6 +198,10 @@ class GroupKeys(Struct, frozen=True):
         if not self.move_rate:
             raise ValueError("routes need a move_rate, or no message would take them")
 
+    def ids(self, name: str) -> list[str]:
+        digits = len(str(self.count - 1))
+        return [name] if self.count == 1 else [f"{name}-{index:0{digits}}" for index in range(self.count)]
+
 
 class FileKeys(Struct, frozen=True):
     seconds: Positive

@@ -1,14 +1,13 @@
 """Reads a scenario file."""
 
-import contextlib
-from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError
 from controller.settings.layers import layered, merged
 from controller.settings.node import NodeSettings, radio_of
-from controller.settings.toml_file import convert, nearest, read_toml
+from controller.settings.toml_file import convert, read_toml
 from emulator.quirks import FIRMWARES
 from emulator.specs import NO_LOSSES, Losses, NodeSpec
 from emulator.timeline import Clock
@@ -16,6 +15,7 @@ from firmware_sim.node import Node, Rules
 from firmware_sim.radio import ON_WHILE_CALLING
 from firmware_sim.wire import Params
 from motetune.studies.scenario import builders, keys
+from motetune.studies.scenario.checks import blaming, check_choice, check_names
 from motetune.studies.scenario.model import ALL, Group, Scenario
 from motetune.studies.scenario.radios import rules_with
 
@@ -23,16 +23,8 @@ from motetune.studies.scenario.radios import rules_with
 def load_scenario(path: Path, seed: int | None = None, seconds: float | None = None) -> Scenario:
     table = read_toml(path)
     table |= {key: value for key, value in (("seed", seed), ("seconds", seconds)) if value is not None}
-    with _blaming(str(path)):
+    with blaming(str(path)):
         return _Reader(convert(table, keys.FileKeys), path).scenario()
-
-
-@contextlib.contextmanager
-def _blaming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ValueError) as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 class _Reader:
@@ -50,124 +42,93 @@ class _Reader:
         file = self._file
         if file.warmup >= file.seconds:
             raise InputError(f"warmup is {file.warmup:g}, but must be less than seconds, {file.seconds:g}")
-        self._check_names()
+        check_names(self._groups, self._receivers)
         layered([file.defaults], "defaults")
         groups = [self._group(name, table) for name, table in self._groups.items()]
         return Scenario(
             self._path.stem, file.site, file.seed, file.seconds, file.warmup, groups, self._limits()
         )
 
-    def _check_names(self) -> None:
-        if not self._groups:
-            raise InputError("groups: there must be at least one, such as [groups.sensors]")
-        for name in (*self._groups, *self._receivers):
-            if not name or set(name) & set("/+#\0") or name == ALL:
-                raise InputError(
-                    f"{name!r} cannot be a name: it must be one MQTT topic level, and not {ALL!r}"
-                )
-        taken = set(self._receivers)
-        for node in (node for name in self._groups for node in self._ids(name)):
-            if node in taken:
-                raise InputError(f"two nodes or receivers would be called {node}; rename one")
-            taken.add(node)
-        for name in self._groups:
-            self._check_ancestors(name)
-
-    def _check_ancestors(self, name: str) -> None:
-        line = [name]
-        while (parent := self._groups[line[-1]].parent) is not None:
-            _check_choice(f"groups.{line[-1]}.parent", parent, self._groups, "groups")
-            if parent in line:
-                raise InputError(
-                    f"groups.{name}.parent: messages would circle: {' → '.join([*line, parent])}"
-                )
-            line.append(parent)
-
-    def _ids(self, name: str) -> list[str]:
-        count = self._groups[name].count
-        return [name] if count == 1 else [f"{name}-{index:0{len(str(count - 1))}}" for index in range(count)]
-
     def _group(self, name: str, table: keys.GroupKeys) -> Group:
         where, receiver = f"groups.{name}", table.receiver
         if isinstance(receiver, str):
-            _check_choice(f"{where}.receiver", receiver, self._receivers, "[receivers]")
+            check_choice(f"{where}.receiver", receiver, self._receivers, "[receivers]")
             receiver = self._receivers[receiver]
         tables = [self._file.defaults, table.settings, _server_rules(receiver, table, where)]
         settings = layered(tables, f"{where}.settings")
         if unknown := table.firmware.keys() - Rules._fields:
-            _check_choice(f"{where}.firmware", min(unknown), Rules._fields, "its keys")
+            check_choice(f"{where}.firmware", min(unknown), Rules._fields, "its keys")
         firmware = layered([*tables, table.firmware], f"{where}.firmware")
         return Group(name, self._nodes(name, table, receiver, firmware), settings, merged(tables))
 
     def _nodes(
         self, name: str, table: keys.GroupKeys, polls: keys.ReceiverKeys, firmware: NodeSettings
     ) -> list[NodeSpec]:
-        common, ids = self._common_fields(f"groups.{name}", table), self._ids(name)
+        template, ids = self._template(name, table, polls, firmware), table.ids(name)
+        parents = self._groups[table.parent].ids(table.parent) if table.parent else None
+        # A receiver written inside the group is each node's own; a server is always shared.
+        shared = name if isinstance(polls, keys.ServerKeys) else None
+        shared = table.receiver if isinstance(table.receiver, str) else shared
+        return [
+            replace(
+                template,
+                id=node,
+                receiver=builders.receiver(shared or node, polls, self._file.seed),
+                routes=tuple(zip(ids, table.routes[index], strict=True)) if table.routes else (),
+                parent=parents[index * len(parents) // len(ids)] if parents else None,
+            )
+            for index, node in enumerate(ids)
+        ]
+
+    def _template(
+        self, name: str, table: keys.GroupKeys, polls: keys.ReceiverKeys, firmware: NodeSettings
+    ) -> NodeSpec:
+        """A node with all that those of the group have in common."""
+        where, trouble = f"groups.{name}", table.trouble
+        changes, folder = sorted(table.changes, key=lambda change: change.at), self._path.parent
+        with blaming(f"{where}.traffic"):
+            traffic = builders.traffic(table.traffic, changes, folder)
+        with blaming(f"{where}.link"):
+            link = builders.link(table.link, folder)
+        with blaming(f"{where}.changes"):
+            link_changes = tuple((each.at, builders.bursty_link(each.link)) for each in changes if each.link)
+        if trouble.quirk is not None:
+            check_choice(f"{where}.trouble.quirk", trouble.quirk, FIRMWARES, "the quirks")
         known = radio_of(table.radio) if table.radio else firmware.told_radio
         radio = known or ON_WHILE_CALLING
-        with _blaming(f"groups.{name}"):
+        with blaming(where):
             rules = rules_with(radio, firmware)
             if radio.tail and isinstance(polls, keys.ServerKeys):
                 raise InputError("a server's stations cannot have a radio with a tail")
             if table.overhears and isinstance(polls, keys.ConnectKeys):
                 raise InputError("overhears: a link that connects has no polls to overhear")
-        common |= {"radio": radio, "counter": builders.counter(table.counter, known is not None)}
-        parents = self._ids(table.parent) if table.parent else None
-        # A receiver written inside the group is each node's own; a server is always shared.
-        shared = (
-            table.receiver
-            if isinstance(table.receiver, str)
-            else name
-            if isinstance(polls, keys.ServerKeys)
-            else None
-        )
-        return [
-            NodeSpec(
-                id=node,
-                receiver=builders.receiver(shared or node, polls, self._file.seed),
-                rules=rules,
-                routes=tuple(zip(ids, table.routes[index], strict=True)) if table.routes else (),
-                parent=parents[index * len(parents) // len(ids)] if parents else None,
-                **common,
-            )
-            for index, node in enumerate(ids)
-        ]
-
-    def _common_fields(self, where: str, table: keys.GroupKeys) -> dict[str, Any]:
-        changes, folder = sorted(table.changes, key=lambda change: change.at), self._path.parent
-        with _blaming(f"{where}.traffic"):
-            traffic = builders.traffic(table.traffic, changes, folder)
-        with _blaming(f"{where}.link"):
-            link = builders.link(table.link, folder)
-        with _blaming(f"{where}.changes"):
-            link_changes = tuple(
-                (change.at, builders.bursty_link(change.link)) for change in changes if change.link
-            )
-        trouble = table.trouble
-        if trouble.quirk is not None:
-            _check_choice(f"{where}.trouble.quirk", trouble.quirk, FIRMWARES, "the quirks")
         losses = Losses(**{key: getattr(trouble, key) for key in vars(NO_LOSSES)})
-        return {
-            **{
-                key: getattr(table, key)
-                for key in ("overhears", "events_per_report", "move_rate", "expiry_rate")
-            },
-            "traffic": traffic,
-            "link": link,
-            "link_changes": link_changes,
-            "params": Params(0, table.start.w, table.start.theta, table.start.batch),
-            "clock": Clock(trouble.clock_offset, trouble.drift_ppm, trouble.clock_unit),
-            "firmware": FIRMWARES[trouble.quirk] if trouble.quirk else Node,
-            "restarts": builders.restarts(trouble),
-            "losses": NO_LOSSES if trouble == keys.TroubleKeys() else losses,
-        }
+        return NodeSpec(
+            id=name,
+            traffic=traffic,
+            receiver=builders.receiver(name, polls, self._file.seed),
+            link=link,
+            rules=rules,
+            params=Params(0, table.start.w, table.start.theta, table.start.batch),
+            clock=Clock(trouble.clock_offset, trouble.drift_ppm, trouble.clock_unit),
+            overhears=table.overhears,
+            events_per_report=table.events_per_report,
+            move_rate=table.move_rate,
+            expiry_rate=table.expiry_rate,
+            link_changes=link_changes,
+            restarts=builders.restarts(trouble),
+            losses=NO_LOSSES if trouble == keys.TroubleKeys() else losses,
+            firmware=FIRMWARES[trouble.quirk] if trouble.quirk else Node,
+            radio=radio,
+            counter=builders.counter(table.counter, known is not None),
+        )
 
     def _limits(self) -> dict[str, keys.Limits]:
         overall = dict(self._file.expect)
         by_group = convert(overall.pop("groups", {}), dict[str, Any], "expect.groups")
         limits = {ALL: convert(overall, keys.Limits, "expect")}
         for name, table in by_group.items():
-            _check_choice("expect.groups", name, self._groups, "groups")
+            check_choice("expect.groups", name, self._groups, "groups")
             limits[name] = convert(table, keys.Limits, f"expect.groups.{name}")
         return {name: table for name, table in limits.items() if table != keys.Limits()}
 
@@ -182,13 +143,3 @@ def _server_rules(receiver: keys.ReceiverKeys, group: keys.GroupKeys, where: str
             f"{where}: leave out {min(clash)}; the server's service and k set airtime and per_poll"
         )
     return {"airtime": receiver.service, "per_poll": receiver.k or 0}
-
-
-def _check_choice(where: str, name: str, choices: Collection[str], what: str) -> None:
-    if name not in choices:
-        hint = (
-            f"The nearest is {nearest(name, choices)}; there are {', '.join(choices)}."
-            if choices
-            else "There are none."
-        )
-        raise InputError(f"{where}: {name!r} is not among {what}. {hint}")
