@@ -7,7 +7,8 @@ from controller.errors import InputError
 from motetune._feedback import Advance
 from motetune.traces.column import sample_of
 from motetune.traces.records.delimiter import find_delimiter
-from motetune.traces.records.header import Shape, find_absorbing, find_names
+from motetune.traces.records.header import find_absorbing, find_names
+from motetune.traces.records.shape import Shape
 from motetune.traces.records.splitting import GAPS, SPACES, Splitter, split_rows
 from motetune.traces.records.spool import Spool
 from motetune.traces.table import Cells, Hints, Table
@@ -73,7 +74,7 @@ def _trim(spool: Spool, shape: Shape) -> tuple[list[str], int]:
         cut = 0
         for line in lines:
             if row := _rows([line]):
-                if not shape.count_strays(row):
+                if shape.is_data(row[0]):
                     break
                 strays += 1
             cut += 1
