@@ -14,6 +14,7 @@ from emulator.deployment import Deployment
 from motetune import emulate
 from motetune.cli.papers_table import show_papers
 from motetune.studies.reproduce import polling
+from motetune.studies.reproduce.result import Section
 from motetune.studies.reproduce.run import reproduce
 from motetune.studies.scenario.load import load_scenario
 from motetune.studies.scenario.overload import overloads
@@ -207,6 +208,12 @@ def test_the_papers_are_reproduced(tmp_path):
     exact = {row["what"]: row["reference"] for row in rows}
     assert exact["η = 0.05, σ = 0.05: cost at θ = 6"] == pytest.approx(4.1326, abs=1e-4)
     assert (exact["W*"], exact["J*"]) == pytest.approx((4.3246, 6.3246), abs=1e-4)
+
+
+def test_all_is_a_name_for_every_paper(monkeypatch):
+    papers = dict.fromkeys(["one", "two"], ("A title", lambda _: Section([], print)))
+    monkeypatch.setattr("motetune.studies.reproduce.run._PAPERS", papers)
+    assert [name for name, _, _ in reproduce(["all"], None, seed=1)] == ["one", "two"]
 
 
 def test_a_result_that_is_off_fails_the_run(monkeypatch):

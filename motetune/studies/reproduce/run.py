@@ -19,11 +19,11 @@ _PAPERS = {
 
 def reproduce(names: list[str], plots: Path | None, seed: int) -> Iterator[tuple[str, str, list[Result]]]:
     """Each paper's name, title and results."""
-    if unknown := set(names) - _PAPERS.keys():
+    if unknown := set(names) - {*_PAPERS, "all"}:
         raise InputError(f"there is no paper {min(unknown)!r}; choose from {', '.join(_PAPERS)}")
     if plots:
         _make_folder(plots)
-    for name in dict.fromkeys(names or _PAPERS):
+    for name in _PAPERS if not names or "all" in names else dict.fromkeys(names):
         title, compute = _PAPERS[name]
         with progress(title):
             section = compute(seed)
