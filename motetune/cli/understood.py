@@ -1,8 +1,8 @@
 """What was read from a trace, in units that make a wrong reading plain to see."""
 
 from statistics import median
+from typing import Any
 
-from controller.engine.snapshot import Json
 from controller.text import counted
 
 # Each unit with its seconds, and the least of it that is shown.
@@ -19,7 +19,7 @@ def pace(span: float | None, gap: float | None) -> str:
     return "" if span is None or gap is None else f" over {duration(span)}, typically {duration(gap)} apart"
 
 
-def understood(parts: list[Json], part: str, count: str, item: str) -> str:
+def understood(parts: list[dict[str, Any]], part: str, count: str, item: str) -> str:
     """Of nodes or links, each with its own span and gap: the longest span, and the middle gap."""
     spans, gaps = ([each[key] for each in parts if each[key] is not None] for key in ("span", "typical_gap"))
     timing = pace(max(spans), median(gaps)) if gaps else ""
