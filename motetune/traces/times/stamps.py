@@ -9,34 +9,16 @@ import numpy as np
 
 from controller.errors import InputError
 from motetune.traces.column import Column
-from motetune.traces.dates import has_year, read_days
-from motetune.traces.hours import split_off_hours
 from motetune.traces.numbers import Numbers
 from motetune.traces.spellings import CLOCK
+from motetune.traces.times.dates import has_year, read_days
+from motetune.traces.times.hours import split_off_hours
 
 DAY = 86_400
 _HOURS_AHEAD = {
-    "": 0,
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "EET": 2,
-}
-_HOURS_AHEAD |= {
-    "EEST": 3,
-    "EST": -5,
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
+    **{"": 0, "Z": 0, "UTC": 0, "GMT": 0},
+    **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 _AROUND_A_DATE = " ,_[]()<>:@-"
 
