@@ -7,7 +7,7 @@ from controller.engine.report_order import Verdict
 
 # The share of reports that begin anew, over about ten, at which the problem begins and ends.
 _FRESH = 0.15
-_OFTEN, _SELDOM = 0.7, 0.3
+_OFTEN, _SELDOM, _NEVER = 0.7, 0.3, 0.001
 # Reports of a second run that came between those of the first. Stragglers give a few.
 _PROOF = 8
 _STRAYS_KEPT = 4
@@ -25,11 +25,24 @@ class Identity:
         self._follows_a_stray = False
         self._evidence = self._quiet = 0
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether nothing can be learned from its reports."""
+        return self.is_shared or self.restarts_often
+
+    def expects(self, entry: PackedReport) -> bool:
+        """Whether nothing is amiss, nor has been of late."""
+        is_amiss = self._evidence or self.is_shared or self._follows_a_stray or self._restart_share > _NEVER
+        return not is_amiss and entry.first_time >= self._latest
+
+    def note_expected(self, entry: PackedReport) -> None:
+        self._latest = entry.last_time
+
     def note(self, entry: PackedReport, verdict: Verdict) -> None:
         begins_anew = verdict is Verdict.RESTARTED
         if len(entry.rows) and verdict is not Verdict.OLDER:
-            begins_anew |= entry.rows.item(0, 0) < self._latest and verdict is Verdict.NEWEST
-            self._latest = entry.rows.item(-1, 0)
+            begins_anew |= entry.first_time < self._latest and verdict is Verdict.NEWEST
+            self._latest = entry.last_time
         self._restart_share += _FRESH * (begins_anew - self._restart_share)
         self.restarts_often = self._restart_share > (_SELDOM if self.restarts_often else _OFTEN)
         self._quiet += 1

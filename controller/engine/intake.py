@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple, Protocol
 
-from controller.engine.encodings import Heard, read_payload
+from controller.engine.encodings import Form, Heard, read_payload
 from controller.engine.engine import Engine, SettingsFor
 from controller.engine.node_record import NodeRecord, Route
 from controller.engine.notices import ROUTINE_NOTICE, Notice, Notify
@@ -136,19 +136,21 @@ class Intake:
         if self._observer:
             self._observer.hear(heard)
         if isinstance(message, Report):
-            self._note_record(sender, Route(transport, heard.form))
+            self._note_record(sender, transport, heard.form)
         return self._answers(pushes) if pushes else []
 
     def _answers(self, pushes: list[Push]) -> list[Answer]:
         self.pushes += len(pushes)
-        return [_answer(self._note_record(node, self.records[node].route)) for node, _ in pushes]
+        routes = [(node, self.records[node].route) for node, _ in pushes]
+        return [_answer(self._note_record(node, route.transport, route.form)) for node, route in routes]
 
-    def _note_record(self, node: str, route: Route) -> NodeRecord:
+    def _note_record(self, node: str, transport: str, form: Form) -> NodeRecord:
         tracker, old = self.engine.nodes[node], self.records.get(node)
-        versions = tracker.versions
-        now = versions.wanted, versions.held, versions.is_ours, route
-        if old and (old.wanted, old.held, old.is_ours, old.route) == now:
+        versions = tracker.steering.versions
+        now = versions.wanted, versions.held, versions.is_ours, transport, form
+        if old and (old.wanted, old.held, old.is_ours, old.route.transport, old.route.form) == now:
             return old
+        route = Route(transport, form)
         reason = tracker.steering.advice.reason if tracker.steering.advice else None
         new = self.records[node] = NodeRecord(
             node, route, versions.wanted, versions.held, versions.is_ours, reason, tracker.estimator.own

@@ -1,6 +1,7 @@
 """A report in the form in which the engine orders and follows it."""
 
 import zlib
+from math import nan
 
 from msgspec import Struct
 
@@ -17,6 +18,9 @@ class PackedReport(Struct, gc=False, eq=False):
     rows: Floats
     mark: int
     """A checksum that is never 0."""
+    first_time: float
+    last_time: float
+    """Of its events. With none they are NaN, which is neither before nor after any time."""
 
     @property
     def arrivals(self) -> int:
@@ -32,4 +36,5 @@ def packed(report: Report) -> PackedReport:
     mark = zlib.crc32(rows.data, report.params.version) % 0xFFFF + 1
     # The state file holds 64 bits. Only a change of boot matters, so a longer one may be folded.
     boot = report.boot if -(2**63) <= report.boot < 2**64 else report.boot % (2**64 - 59)
-    return PackedReport(boot, report.seq, report.params, report.receiver, rows, mark)
+    first, last = (rows.item(0), rows.item(-2)) if len(rows) else (nan, nan)
+    return PackedReport(boot, report.seq, report.params, report.receiver, rows, mark, first, last)

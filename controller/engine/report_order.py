@@ -45,18 +45,22 @@ class ReportOrder:
         """In reports that are waiting, or came too late."""
         return self._unused_arrivals + sum(entry.arrivals for entry in self._waiting.values())
 
+    def step_to(self, entry: PackedReport) -> bool:
+        """Take it only if it is simply the next report. It is then for the caller to use, not `due`."""
+        if self._suspects or not (self._unbroken and self._current.step_to(entry)):
+            return False
+        self._note_time(entry)
+        return True
+
     def take(self, entry: PackedReport) -> Verdict:
-        if self._unbroken and not self._suspects and self._current.step_to(entry):
-            self._note_time(entry)
+        if self.step_to(entry):
             self.due.append((entry, True))
             return Verdict.NEWEST
         if entry.boot != self._current.boot:
             return self._take_from_other_boot(entry)
         current = self._current
         ahead, mark = current.ahead(entry.seq), current.mark_at(entry.seq)
-        time_went_back = (
-            len(entry.rows) > 0 and ahead > REORDER_REACH and entry.rows[0, 0] < self._latest_time
-        )
+        time_went_back = ahead > REORDER_REACH and entry.first_time < self._latest_time
         if ahead > 0 and not time_went_back:
             self._place(entry)
             return Verdict.NEWEST
@@ -146,8 +150,8 @@ class ReportOrder:
             self._skip_gap(REORDER_REACH)
 
     def _note_time(self, entry: PackedReport) -> None:
-        if len(entry.rows) and (time := entry.rows.item(-1, 0)) > self._latest_time:
-            self._latest_time = time
+        if entry.last_time > self._latest_time:
+            self._latest_time = entry.last_time
 
     def _skip_gap(self, reach: int = 0) -> None:
         """Up to the oldest waiting report, but sparing those within `reach` of the newest if it can."""

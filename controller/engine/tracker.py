@@ -42,51 +42,40 @@ class Tracker:
         self.steering.changes = memory.get("changes", self.steering.changes)
 
     def take_report(self, entry: PackedReport, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
-        verdict, steering, identity = self.sequence.take(entry), self.steering, self.identity
-        if verdict is Verdict.DUPLICATE:
-            raise WireError("duplicate", f"report {entry.seq} has already been taken")
-        was_lost = identity.is_shared or identity.restarts_often
-        identity.note(entry, verdict)
-        is_lost = identity.is_shared or identity.restarts_often
-        if verdict is Verdict.LATE:
-            self.problems.update()
-            raise WireError(
-                "late", f"report {entry.seq} came too late for its place; only its arrivals count"
-            )
-        has_news = verdict is not Verdict.NEWEST or not steering.versions.is_at_rest(entry.params)
-        if has_news and verdict is not Verdict.OLDER:
-            # One that restarts all the time needs a push each time only if its own values will not do.
-            is_futile = identity.is_shared or (is_lost and steering.wanted == entry.params.values)
-            self._hear(entry, restarted=verdict is Verdict.RESTARTED and not is_futile)
-        self._follow_due()
-        conduct = self.estimator.ledger.conduct
-        if (
-            has_news
-            or conduct.has_news
-            or steering.is_trying
-            or is_lost
-            or was_lost
-            or self.problems.counts_reports
-        ):
+        steering, estimator = self.steering, self.estimator
+        is_usual = steering.versions.is_at_rest(entry.params) and self.identity.expects(entry)
+        if is_usual and self.sequence.step_to(entry):
+            self.identity.note_expected(entry)
+            estimator.follow(entry.rows, entry.params, entry.receiver)
+            has_news = False
+        else:
+            has_news = self._take_unusual(entry)
+        conduct = estimator.ledger.conduct
+        if has_news or conduct.has_news or steering.is_trying or self.problems.counts_reports:
             conduct.has_news = False
-            steering.review(is_lost)
+            steering.review(self.identity.is_lost)
             self.problems.update(reports=1)
+        elif not estimator.has_stretches:
+            return []
         return self.catch_up(receivers)
 
     def catch_up(self, receivers: Mapping[str, ReceiverLog]) -> list[Push]:
         while sample := self.estimator.next_sample(receivers):
-            if not (self.identity.is_shared or self.identity.restarts_often):
+            if not self.identity.is_lost:
                 self.steering.act_on(sample)
             if self.steering.step_back.code == "clock_unit":
                 self.estimator.savings = Savings(is_assumed=self.estimator.savings.is_assumed)
-            self.problems.update_costs()
+            if sample.is_news:
+                self.problems.update_costs()
+            else:
+                self.problems.update()
         params = self.steering.versions.take_push()
         return [Push(self.id, params)] if params else []
 
     def resume(self, wanted: Params, is_ours: bool) -> list[Push]:
         if not self.settings.only_observes:
             self.versions.resume(wanted, is_ours)
-        self.steering.review(self.identity.is_shared or self.identity.restarts_often)
+        self.steering.review(self.identity.is_lost)
         self.problems.update()
         return self.catch_up({})
 
@@ -98,6 +87,26 @@ class Tracker:
         while self.estimator.next_sample(receivers, patient=False):
             pass
         return any_waited
+
+    def _take_unusual(self, entry: PackedReport) -> bool:
+        """Gives whether the steering should look at the node."""
+        verdict, steering, identity = self.sequence.take(entry), self.steering, self.identity
+        if verdict is Verdict.DUPLICATE:
+            raise WireError("duplicate", f"report {entry.seq} has already been taken")
+        was_lost = identity.is_lost
+        identity.note(entry, verdict)
+        if verdict is Verdict.LATE:
+            self.problems.update()
+            raise WireError(
+                "late", f"report {entry.seq} came too late for its place; only its arrivals count"
+            )
+        has_news = verdict is not Verdict.NEWEST or not steering.versions.is_at_rest(entry.params)
+        if has_news and verdict is not Verdict.OLDER:
+            # One that restarts all the time needs a push each time only if its own values will not do.
+            is_futile = identity.is_shared or (identity.is_lost and steering.wanted == entry.params.values)
+            self._hear(entry, restarted=verdict is Verdict.RESTARTED and not is_futile)
+        self._follow_due()
+        return has_news or was_lost or identity.is_lost
 
     def _hear(self, entry: PackedReport, restarted: bool) -> None:
         steering, own, held = self.steering, self.estimator.own, entry.params

@@ -80,6 +80,10 @@ class Estimator:
         return self._waiting[0].receiver if self._waiting else None
 
     @property
+    def has_stretches(self) -> bool:
+        return bool(self._waiting)
+
+    @property
     def sees_leaving(self) -> bool:
         """Whether messages have been seen to go unsent, or must."""
         return self._probes.capacity > 0
@@ -155,19 +159,22 @@ class Estimator:
     def _run(self, stretch: Stretch, receiver: ReceiverLog | None) -> Sample:
         books, held, fit = stretch.books, stretch.held, self.polls.fit
         self.link.add(stretch.link_counts)
+        terms = self.radio.terms
         self._follow_radio()
-        world, leaving = self._world(stretch, receiver)
         previous, self._held = self._held or held, held
+        is_due = held != previous or stretch.spliced or terms != self.radio.terms or not self.surface
+        is_due = is_due or self._pace.is_due(len(stretch.arrivals.times), self.surface.history.messages)
+        world, leaving = self._world(stretch, receiver, is_due)
         self._grid_fit.is_outdated |= (held.batch is None) != (previous.batch is None)
         steady = not stretch.spliced and held.values == previous.values
         prices = prices_of(self.settings.weights, self.radio.terms, world)
-        surface = self._fitting_surface(held, leaving, prices, world)
+        surface = self._fitting_surface(held, leaving, prices, world, is_due)
         is_priced = not self.radio.is_awaited and isclose(stretch.tail, world.tail, rel_tol=_SAME_TAIL)
         sample = take_sample(
             stretch, steady and is_priced, world, fit, self._probes, prices, self.cost_of(books)
         )
         sample = self._run_bank(surface, world, stretch, sample)
-        sample = self._paced(surface, sample, stretch.age, has_moved=held.values != previous.values)
+        sample = self._paced(surface, sample, stretch.age, held.values != previous.values, is_due)
         self.recent.add(books, sample.slope_w, sample.messages)
         self.recent.follow_change(previous, held, fit.interval)
         self.stretches += 1
@@ -196,12 +203,15 @@ class Estimator:
             self.recent.forget()
         return sample._replace(own_cost=own_cost)
 
-    def _paced(self, surface: Surface, sample: Sample, age: int, has_moved: bool) -> Sample:
+    def _paced(self, surface: Surface, sample: Sample, age: int, has_moved: bool, is_due: bool) -> Sample:
         self._pace.add(
             sample.real_cost, sample.messages, not has_moved and surface.since_whole > sample.messages
         )
         self.ledger.allow_stretches_of(self._pace.longest_stretch(age))
-        return sample._replace(is_news=self._pace.has_news(surface.history.messages))
+        if is_due or not self._pace.is_calm:
+            self._pace.note_thought()
+            return sample
+        return sample._replace(is_news=False)
 
     def _follow_radio(self) -> None:
         radio = self.radio
@@ -224,14 +234,15 @@ class Estimator:
             # With no airtime, the twin has already had the visit that the node is about to report.
             self._probes.align(backlog if rules.airtime else max(backlog - rules.per_poll, 0))
 
-    def _world(self, stretch: Stretch, receiver: ReceiverLog | None) -> tuple[World, bool]:
+    def _world(self, stretch: Stretch, receiver: ReceiverLog | None, is_due: bool) -> tuple[World, bool]:
         """With whether its messages may leave unsent."""
         settings, books, arrivals = self.settings, self.recent.books(stretch.books), stretch.arrivals.times
         seconds = books.buffered or inf
         leaving = settings.ttl, 0.0 if settings.ttl else books.expired / seconds, books.moved / seconds
-        polls = self.polls.with_waits(self.polls.schedule(stretch, receiver), stretch.marks)
+        polls = self.polls.with_waits(self.polls.schedule(stretch, receiver, is_due), stretch.marks)
         leaves_at, expires = draw_leaves(arrivals, *leaving)
-        link = self.ledger.rules.with_crowding(self.link.chances())
+        link = self.link.chances()
+        link = link if self.link.is_perfect else self.ledger.rules.with_crowding(link)
         world = World(arrivals, leaves_at, expires, polls, link, 0, 0, 0.0, inf)
         return self._by_present_rules(world), any(leaving)
 
@@ -243,8 +254,13 @@ class Estimator:
     def _modelled(self) -> NodeSettings:
         return structs.replace(self.settings, per_poll=self.ledger.rules.in_force.per_poll)
 
-    def _fitting_surface(self, held: Params, leaving: bool, prices: Prices, world: World) -> Surface:
+    def _fitting_surface(
+        self, held: Params, leaving: bool, prices: Prices, world: World, is_due: bool
+    ) -> Surface:
         old = self.surface
+        is_same = old and old.settings.per_poll == world.per_poll and leaving <= self.sees_leaving
+        if old and is_same and not (is_due or self._grid_fit.is_outdated):
+            return old
         scales = self._grid_fit.scales(world, self.polls.fit, self.radio, old.mean_gap if old else None)
         is_other_model = old and (
             old.settings.per_poll != self.ledger.rules.in_force.per_poll

@@ -11,7 +11,7 @@ _CALM_MESSAGES = 800
 # Standard deviations by which a stretch's cost must be off to end the calm.
 _SURPRISE = 3.5
 _MEMORY_MESSAGES = 5000
-_NEWS = 0.1
+_NEWS = 0.25
 
 
 class Pace:
@@ -27,12 +27,12 @@ class Pace:
     def longest_stretch(self, age: int) -> int:
         return max(min(int(_SHARE_OF_AGE * age), _LONGEST_STRETCH) * self.is_calm, USUAL_STRETCH)
 
-    def has_news(self, evidence: float) -> bool:
-        """Whether to think again. While all is calm, that waits until the evidence has grown by a tenth."""
-        if self.is_calm and self._unconsidered < _NEWS * evidence:
-            return False
+    def is_due(self, messages: int, evidence: float) -> bool:
+        """Whether to think again after so many more. While all is calm, the evidence must have grown."""
+        return not self.is_calm or self._unconsidered + messages >= _NEWS * evidence
+
+    def note_thought(self) -> None:
         self._unconsidered = 0
-        return True
 
     def add(self, cost: float, messages: int, is_steady: bool) -> None:
         """`cost` is the node's total in a stretch."""

@@ -16,6 +16,8 @@ from motetune.traces import limits
 
 Data: TypeAlias = "io.BufferedReader[io.RawIOBase]"
 BLOCK = 1 << 19
+# Small enough to stay in the processor's cache.
+_LINES_BLOCK = 1 << 17
 _GZIP_MARK = b"\x1f\x8b"
 _WORTH_A_BAR_BYTES = 5 << 20
 
@@ -26,12 +28,17 @@ def read_lines(path: Path, longest: int) -> Iterator[str]:
     bar = progress("reading") if is_long else contextlib.nullcontext(lambda _: None)
     with bar as advance, explaining(path), opened(path, advance) as data:
         text = io.TextIOWrapper(data, encoding_of(data.peek(16)), errors="replace")
-        while line := text.readline(longest):
-            yield line.rstrip("\n")
-            length = len(line)
-            while line and not line.endswith("\n"):
-                line = text.readline(longest)
-                limits.check_line(length := length + len(line))
+        begun, length = "", 0
+        while block := text.read(min(longest, _LINES_BLOCK)):
+            lines = block.split("\n")
+            limits.check_line(length := length + len(lines[0]))
+            lines[0] = (begun + lines[0])[:longest]
+            begun = lines.pop()
+            if lines:
+                length = len(begun)
+                yield from lines
+        if begun:
+            yield begun
 
 
 @contextlib.contextmanager

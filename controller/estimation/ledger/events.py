@@ -1,6 +1,8 @@
 """A report's events as an array, for the kernels."""
 
+import functools
 import struct
+from collections.abc import Callable
 from math import inf
 from typing import Any
 
@@ -42,7 +44,13 @@ def event_rows(events: list[wire.Event]) -> Floats:
 
 def _as_rows(cells: list[Any]) -> Floats:
     """struct takes a list several times sooner than numpy does."""
-    return np.ndarray((len(cells) // 2, 2), np.float64, struct.pack(f"{len(cells)}d", *cells))
+    return np.ndarray((len(cells) // 2, 2), np.float64, _packer(len(cells))(*cells))
+
+
+@functools.lru_cache(1024)
+def _packer(count: int) -> Callable[..., bytes]:
+    """struct's own cache is emptied at a hundred formats."""
+    return struct.Struct(f"{count}d").pack
 
 
 def _unusual_rows(events: list[wire.Event]) -> Floats:

@@ -113,7 +113,7 @@ class PollFit:
         if len(gaps):
             self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
 
-    def add_caught(self, gaps: Floats, marks: Marks, arrivals: Floats) -> None:
+    def add_caught(self, gaps: Floats, marks: Marks, arrivals: Floats, rethink: bool = True) -> None:
         """Learn from the gaps between caught polls, and from how long each call waited."""
         waits, rests = marks.waits, marks.rests
         if self.linked_for:
@@ -123,6 +123,8 @@ class PollFit:
         self.call_waits.add(waits, rests)
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
+        if not rethink and (self._wandering or not self.period):
+            return
         if len(waits) and len(self._gaps):
             if self._wandering:
                 self.period = None

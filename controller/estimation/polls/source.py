@@ -38,7 +38,7 @@ class PollSource:
             call_starts=ends - marks.waits[waited], call_ends=ends, waits=self.fit.call_waits.ascending
         )
 
-    def schedule(self, stretch: Stretch, receiver: ReceiverLog | None) -> Schedule:
+    def schedule(self, stretch: Stretch, receiver: ReceiverLog | None, rethink: bool = True) -> Schedule:
         marks = stretch.marks
         self._notice_overhearing(stretch)
         known, complete = _with_receiver(marks, receiver) if receiver else (marks.times, None)
@@ -51,7 +51,7 @@ class PollSource:
             self.fit.add_complete(gaps)
         else:
             own_gaps = _gaps(marks.times) if receiver else gaps
-            self.fit.add_caught(own_gaps, marks, stretch.arrivals.times)
+            self.fit.add_caught(own_gaps, marks, stretch.arrivals.times, rethink)
             self.name = PERIOD if self.fit.period else CONNECT if self.fit.connects else MEMORYLESS
         fill = self._fill(gaps)
         if complete is not None:

@@ -3,13 +3,14 @@
 Terms can often be told apart only by comparing two W. So older sizes fade, but are never dropped.
 """
 
-from collections import Counter
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.estimation.ledger import counter
 from firmware_sim.compiled.arrays import Floats
+from firmware_sim.compiled.jit import hot_kernel, step
 
 SIZE, NUMBER = counter.WIDTH, counter.WIDTH + 1
 _ROWS = 72
@@ -41,12 +42,10 @@ class Observations:
         """Gives how many visits the next should span."""
         size = size_of(w)
         self.size, self.in_a_row, self.count = size, self.in_a_row * (size == self.size) + 1, self.count + 1
-        if len(self.rows) < _ROWS:
+        is_full = len(self.rows) == _ROWS
+        if not is_full:
             self.rows = np.concatenate((self.rows, np.zeros((1, NUMBER + 1), np.float32)))
-        else:
-            gone = self._most_expendable()
-            self.rows[gone:-1] = self.rows[gone + 1 :]
-        self.rows[-1, :SIZE], self.rows[-1, SIZE:] = observation, (size, self.count)
+        _append(self.rows, is_full, observation, size, self.count)
         if self.in_a_row > _ROWS:
             return _MOST_VISITS if self.keeps_rests else _SETTLED_VISITS
         return int(min(2 ** (self.in_a_row // _SHORT_ONES), _MOST_VISITS))
@@ -60,8 +59,25 @@ class Observations:
         ages = self.rows[-1, NUMBER] - self.rows[:, NUMBER].astype(float)
         return np.asarray(np.exp(-ages / _MEMORY).clip(_LEAST_WEIGHT))
 
-    def _most_expendable(self) -> int:
-        """The oldest of the most crowded size. The present size may have twice as many."""
-        sizes: list[float] = self.rows[:, SIZE].tolist()
-        crowds = Counter(sizes)
-        return sizes.index(max(crowds, key=lambda size: crowds[size] / (1 + (size == self.size))))
+
+@hot_kernel
+def _append(rows: NDArray[np.float32], is_full: bool, observation: Floats, size: int, number: int) -> None:
+    for row in range(_most_expendable(rows, size) if is_full else len(rows), len(rows) - 1):
+        for cell in range(NUMBER + 1):
+            rows[row, cell] = rows[row + 1, cell]
+    for cell in range(SIZE):
+        rows[-1, cell] = observation[cell]
+    rows[-1, SIZE], rows[-1, NUMBER] = size, number
+
+
+@step
+def _most_expendable(rows: NDArray[np.float32], present: int) -> int:
+    """The oldest of the most crowded size. The present size may have twice as many."""
+    oldest, most = 0, 0
+    for row in range(len(rows)):
+        size, crowd = rows[row, SIZE], 0
+        for other in range(len(rows) if row == 0 or size != rows[row - 1, SIZE] else 0):
+            crowd += (rows[other, SIZE] == size) * (1 if size == present else 2)
+        if crowd > most:
+            oldest, most = row, crowd
+    return oldest

@@ -1,5 +1,6 @@
 """The messages in a log of `topic payload` lines."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,7 @@ _MESSAGE = re.compile(
     r"(?:node/[^/]*/(?:events|params)|receiver/[^/]*/polls|controller/(?:journal|state|claim)))(?:\s+|$)"
 )
 _LONGEST_LINE = 4 * MAX_PAYLOAD_BYTES
+TOPICS_KEPT, _LONGEST_KEPT_TOPIC = 20_000, 400
 
 
 def with_older_parts(log: Path) -> list[Path]:
@@ -38,22 +40,37 @@ def _is_continued(path: Path) -> bool:
 
 
 def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str | None, str]]:
-    """A payload that was published with line breaks goes on until its braces close."""
-    first, topic, payload, depth = 0, "", "", 0
+    """A payload that was published with line breaks goes on until its braces close, or a topic comes."""
+    first, topic, payload, depth = 0, "", "", None
     for number, line in enumerate(lines, 1):
-        may_have_a_topic = "/node/" in line or "/receiver/" in line or "/controller/" in line
-        if may_have_a_topic and (found := _MESSAGE.search(line)):
-            if depth > 0:
-                yield first, topic, payload
-            first, topic, payload, depth = number, found[1], "", 0
-            line = line[found.end() :]
-        elif depth <= 0:
-            yield number, None, line
-            continue
-        payload += line
-        depth += line.count("{") - line.count("}")
-        if depth <= 0 or len(payload) > _LONGEST_LINE:
-            depth = 0
+        word, _, rest = line.partition(" ")
+        if len(word) > _LONGEST_KEPT_TOPIC or not _is_topic(word):
+            word, rest = _find_topic(line)
+        if topic and not word:
+            depth = _depth(payload) if depth is None else depth
+            if depth > 0 and len(payload) <= _LONGEST_LINE:
+                payload, depth = payload + line, depth + _depth(line)
+                continue
+        if topic:
             yield first, topic, payload.strip()
-    if depth > 0:
-        yield first, topic, payload
+        first, topic, payload, depth = number, word, rest, None
+        if not topic:
+            yield number, None, line
+    if topic:
+        yield first, topic, payload.strip()
+
+
+@functools.lru_cache(TOPICS_KEPT)
+def _is_topic(word: str) -> bool:
+    return _find_topic(word)[0] == word != ""
+
+
+def _find_topic(line: str) -> tuple[str, str]:
+    """With what follows it. Both are empty if there is none."""
+    may_have_one = "/node/" in line or "/receiver/" in line or "/controller/" in line
+    found = may_have_one and _MESSAGE.search(line)
+    return (found[1], line[found.end() :]) if found else ("", "")
+
+
+def _depth(text: str) -> int:
+    return text.count("{") - text.count("}")

@@ -1,6 +1,5 @@
 """Feeds a log to the engine, and follows its journal."""
 
-import functools
 from pathlib import Path
 
 import msgspec
@@ -18,10 +17,8 @@ from controller.errors import InputError
 from controller.settings.site import SiteSettings, load_settings
 from firmware_sim import topics
 from motetune._feedback import remark
-from motetune.studies.replay.log_lines import read_messages, with_older_parts
+from motetune.studies.replay.log_lines import TOPICS_KEPT, read_messages, with_older_parts
 from motetune.studies.replay.selection import Selection
-
-_TOPICS_KEPT = 20_000
 
 
 def replay_log(log: Path, config: Path | None, site: str | None, prefix: str | None = None) -> Json:
@@ -45,24 +42,18 @@ class _Replay:
         self._history: list[Json] = []
         self._has_journal = False
         self._line = 0
+        self._chosen: dict[str, topics.Topic] = {}
         self._log = NoticeLog()
 
     def read(self, path: Path) -> None:
-        name, parse_topic = str(path), functools.lru_cache(_TOPICS_KEPT)(topics.parse_topic)
+        take, chosen = self._intake.take_message, self._chosen
         for line, topic, payload in read_messages(path):
             self._line = line
             if topic is None:
-                self._intake.take_line(name, payload.encode(), addressed=True)
-            elif parsed := parse_topic(topic):
-                # mosquitto_sub prints an empty payload as (null).
-                if (
-                    parsed.kind != topics.PARAMS
-                    and payload != "(null)"
-                    and self._selection.takes(parsed, payload)
-                ):
-                    self._intake.take_message(parsed, payload.encode())
-            elif self._selection.takes_journal(topic):
-                self._take_journal(path, payload)
+                self._intake.take_line(str(path), payload.encode(), addressed=True)
+            # mosquitto_sub prints an empty payload as (null).
+            elif payload != "(null)" and (parsed := chosen.get(topic) or self._choose(path, topic, payload)):
+                take(parsed, payload.encode())
 
     def account_for(self, log: Path) -> None:
         """Say what was left out, or stop if that was everything."""
@@ -90,6 +81,19 @@ class _Replay:
             self._history.append(
                 {"node": record.node, **msgspec.to_builtins(record.wanted), "reason": record.reason}
             )
+
+    def _choose(self, path: Path, topic: str, payload: str) -> topics.Topic | None:
+        """The topic, if its messages are for the engine."""
+        parsed = topics.parse_topic(topic)
+        if parsed is None:
+            if self._selection.takes_journal(topic):
+                self._chosen.clear()
+                self._take_journal(path, payload)
+        elif parsed.kind != topics.PARAMS and self._selection.takes(parsed, payload):
+            if len(self._chosen) < TOPICS_KEPT:
+                self._chosen[topic] = parsed
+            return parsed
+        return None
 
     def _take_journal(self, path: Path, payload: str) -> None:
         try:
