@@ -6,8 +6,8 @@ from controller.estimation.batch_mean import Mean
 
 USUAL_STRETCH, _LONGEST_STRETCH = 100, 400
 # The saving that is shown lags by a stretch, which must stay a small share of all the messages.
-_SHARE_OF_AGE = 0.04
-_CALM_MESSAGES = 800
+_SHARE_OF_AGE = 0.08
+_CALM_MESSAGES = 600
 # Standard deviations by which a stretch's cost must be off to end the calm.
 _SURPRISE = 3.5
 _MEMORY_MESSAGES = 5000

@@ -28,6 +28,8 @@ _NEIGHBOURS = 2
 _BAND, _BANDS = 2.5, 2
 # A shadow that loses this much more than the node's own values will never pass the guard.
 _HOPELESS_LOSS = 0.003
+# If this share of θ has not overflowed in hundreds of messages, a smaller share adds nothing to the guard.
+_TELLING_SHARE = 0.25
 
 
 class Focus:
@@ -69,7 +71,7 @@ class Focus:
         return hopeful
 
     def _needed_rows(self, wanted: Values, is_early: bool) -> set[int]:
-        """Of those that there are. At first all plain ones are: the first storm may be yet to come."""
+        """Of those that there are. Where loss has a price, all at first: a storm may be yet to come."""
         surface, settings = self._estimator.surface, self._estimator.settings
         assert surface is not None
         grid, columns = surface.grid, len(surface.grid.w)
@@ -81,10 +83,14 @@ class Focus:
         rows = {grid.nearest(0.0, theta) // columns for theta in thetas} | {grid.plain - 1}
         if grid.movable:
             rows.add(grid.plain + grid.movable // 2 if not wanted.batch else grid.nearest(*wanted) // columns)
-        if is_early or settings.guards_loss:
+        if settings.guards_loss:
             # The guard reads the largest θ that has overflowed, and those above it.
             lost = surface.lost[: grid.plain, 0 if grid.movable else grid.nearest(*wanted) % columns]
-            rows |= set(range(0 if is_early else max(int(np.count_nonzero(lost >= 0.5)) - 1, 0), grid.plain))
+            overflowed = int(np.count_nonzero(lost >= 0.5)) - 1
+            telling = grid.nearest(0.0, int(_TELLING_SHARE * wanted.theta)) // columns
+            rows |= set(range(max(overflowed, telling), grid.plain))
+        elif is_early:
+            rows |= set(range(grid.plain))
         return rows
 
 

@@ -19,7 +19,7 @@ from firmware_sim.wire import DROP_REASONS, Params, Values
 
 # Stretches start short, for an early first estimate, and grow to spread the work of each.
 _SHORTEST_STRETCH = 6
-_GROWTH = 0.125
+_GROWTH = 0.25
 # Enough to recognise a period before the first shadow runs.
 _FIRST_POLLS = 6
 _REMEMBERED: tuple[str, ...] = ("arrivals", "drops", "sums", "link", "leave_rate", "catches", "longest_wait")

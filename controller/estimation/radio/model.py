@@ -11,7 +11,7 @@ MEASURED, SETTINGS, ASSUMED = "measured", "settings", "assumed"
 _ALWAYS_ON = 0.7
 _LEAST_OBSERVATIONS = 8
 # It is fitted again when the observations at the present W have grown by this share, or by this many.
-_GROWTH, _MOST_NEW = 0.4, 40
+_GROWTH, _MOST_NEW = 0.7, 60
 # So many readings with no fit mean that the counter is stuck, or not in seconds.
 _FRUITLESS_READINGS = 200
 
