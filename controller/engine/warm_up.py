@@ -32,7 +32,7 @@ def warm_up_shadows() -> None:
     world = World(times, times + np.inf, np.zeros(1, bool), polls, np.ones((2, 2)), 0, 0, 0.0, np.inf)
     arrivals = Arrivals(times, times, np.ones(1), np.zeros(1))
     Probes(NodeSettings(), 0).run(world, arrivals, Prices(1.0, 1.0), 1.0, 1.0)
-    Bank(1, 0).run(*arrivals[1:], world)
+    Bank(1, 0).run(times, arrivals.theta, np.empty(0), world)
     history = History(1)
     history.add(np.zeros(1), 1.0)
     history.shift(np.zeros(1))

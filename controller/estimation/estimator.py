@@ -1,12 +1,10 @@
 """Everything that is estimated about one node, in bounded memory."""
 
 from collections.abc import Mapping
-from math import inf, isclose
+from math import isclose
 
-import numpy as np
 from msgspec import structs
 
-from controller.estimation.ledger.events import UNNUMBERED
 from controller.estimation.ledger.ledger import Ledger
 from controller.estimation.ledger.stretch import Books, Stretch
 from controller.estimation.link_fit import LinkFit
@@ -14,6 +12,7 @@ from controller.estimation.model_agreement import Agreement
 from controller.estimation.pace import Pace
 from controller.estimation.polls.phase import PhaseGuard
 from controller.estimation.polls.receiver_log import ReceiverLog
+from controller.estimation.polls.receiver_wait import should_wait
 from controller.estimation.polls.source import PollSource
 from controller.estimation.radio.model import ASSUMED, MEASURED, RadioModel
 from controller.estimation.recent_cost import Recent
@@ -22,17 +21,15 @@ from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.grid_fit import GridFit
 from controller.estimation.shadows.prices import Prices, prices_of
 from controller.estimation.shadows.surface import Comparison, Surface
-from controller.estimation.shadows.world import World, draw_leaves
+from controller.estimation.shadows.world import World
 from controller.estimation.shadows.youth import Youth
 from controller.estimation.slopes.probes import Probes
 from controller.estimation.slopes.sample import Sample, take_sample
+from controller.estimation.world_fit import WorldFit
 from controller.settings.node import MAX_TRACKED_THETA, NodeSettings
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import Params
 
-# Stretches wait for a late receiver, but never for more than this share of all that the node has sent.
-_MOST_WAITING = 4
-_WAITING_SHARE = 0.5
 # A tail that differs by less than this share counts as the same.
 _SAME_TAIL = 0.15
 
@@ -65,7 +62,9 @@ class Estimator:
         self.savings = Savings()
         self.phantoms_cut = 0
         self.stretches = 0
-        self._probes, self._pace = Probes(settings, self._listed(bool(settings.ttl))), Pace()
+        self._world_fit = WorldFit(settings, self.ledger.rules, self.polls, self.link, self.radio)
+        self._probes = Probes(settings, self._listed(bool(settings.ttl)))
+        self._pace = Pace(has_limits=settings.max_delay is not None or settings.max_loss is not None)
         self._phase, self._grid_fit, self._youth = PhaseGuard(), GridFit(), Youth()
         self._waiting: list[Stretch] = []
         self._held: Params | None = None
@@ -108,12 +107,8 @@ class Estimator:
     def compare(self, shadow: int) -> Comparison:
         """With the doubt about the radio's terms in the errors."""
         assert self.surface is not None
-        doubt, rules = None, self.ledger.rules
-        if self.radio.source == MEASURED:
-            to_prices = np.array(
-                [[1, 0, 0, 0, 0], [0, 1, rules.lead, 0, 0], [0, 0, rules.in_force.airtime, 1, 0]]
-            )
-            doubt = to_prices @ self.radio.covariance @ to_prices.T
+        rules = self.ledger.rules
+        doubt = self.radio.doubt(rules.lead, rules.in_force.airtime)
         return self.surface.compare(shadow, self.polls.fit, doubt)
 
     def change_own(self, own: Params) -> None:
@@ -138,7 +133,7 @@ class Estimator:
         if not self._waiting:
             return None
         receiver = receivers.get(self._waiting[0].receiver or "")
-        if patient and receiver and self._should_wait(self._waiting[0], receiver):
+        if patient and receiver and should_wait(self._waiting, receiver, self.ledger.arrivals):
             return None
         return self._run(self._waiting.pop(0), receiver)
 
@@ -150,71 +145,62 @@ class Estimator:
         self.surface = Surface(self._modelled(), grid, listed or self._listed(bool(settings.max_delay)))
         return self.surface
 
-    def _should_wait(self, stretch: Stretch, receiver: ReceiverLog) -> bool:
-        number = stretch.marks.last_caught_number
-        if number == UNNUMBERED or receiver.has_reached(int(number)) or len(self._waiting) > _MOST_WAITING:
-            return False
-        return sum(waiting.books.offered for waiting in self._waiting) < _WAITING_SHARE * self.ledger.arrivals
-
     def _run(self, stretch: Stretch, receiver: ReceiverLog | None) -> Sample:
         books, held, fit = stretch.books, stretch.held, self.polls.fit
-        self.link.add(stretch.link_counts)
-        terms = self.radio.terms
-        self._follow_radio()
         previous, self._held = self._held or held, held
-        is_due = held != previous or stretch.spliced or terms != self.radio.terms or not self.surface
-        is_due = is_due or self._pace.is_due(len(stretch.arrivals.times), self.surface.history.messages)
-        world, leaving = self._world(stretch, receiver, is_due)
+        has_moved = held != previous and held.values != previous.values
         self._grid_fit.is_outdated |= (held.batch is None) != (previous.batch is None)
-        steady = not stretch.spliced and held.values == previous.values
+        self.link.add(stretch.link_counts)
+        rethink = self._follow_radio() or has_moved or self._is_due(stretch)
+        world, leaving = self._world_fit.world(stretch, self.recent.books(books), receiver, rethink)
         prices = prices_of(self.settings.weights, self.radio.terms, world)
-        surface = self._fitting_surface(held, leaving, prices, world, is_due)
+        surface = self._fitting_surface(held, leaving, prices, world, rethink)
         is_priced = not self.radio.is_awaited and isclose(stretch.tail, world.tail, rel_tol=_SAME_TAIL)
-        sample = take_sample(
-            stretch, steady and is_priced, world, fit, self._probes, prices, self.cost_of(books)
-        )
-        sample = self._run_bank(surface, world, stretch, sample)
-        sample = self._paced(surface, sample, stretch.age, held.values != previous.values, is_due)
+        is_lasting = is_priced and not (stretch.spliced or has_moved)
+        sample = take_sample(stretch, is_lasting, world, fit, self._probes, prices, self.cost_of(books))
+        own_cost, is_drifting = self._run_bank(surface, world, stretch)
+        is_steady = not has_moved and surface.since_whole > sample.messages
+        is_news = self._pace.add(sample.real_cost, sample.messages, is_steady, rethink)
+        self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age))
         self.recent.add(books, sample.slope_w, sample.messages)
-        self.recent.follow_change(previous, held, fit.interval)
+        if has_moved:
+            self.recent.follow_change(previous, held, fit.interval)
         self.stretches += 1
         self.phantoms_cut += sample.phantoms_cut
-        if steady and is_priced:
+        if is_lasting:
             exact = self.link.is_perfect and not (surface.lists_messages or fit.connects or world.tail)
             self.agreement.add(sample.real_cost, sample.twin_cost, sample.messages, exact)
         if stretch.spliced:
             self._align_twin(stretch.backlog)
         elif is_priced:
             self.savings.add(books, self.radio.seconds(books.radio_use), sample.unbatched)
-        return sample
+        return sample._replace(own_cost=own_cost, lasting=is_lasting and not is_drifting, is_news=is_news)
 
-    def _run_bank(self, surface: Surface, world: World, stretch: Stretch, sample: Sample) -> Sample:
+    def _is_due(self, stretch: Stretch) -> bool:
+        # A loss that has no price would not show as a surprise in the cost.
+        if not self.surface or (stretch.books.full and self.settings.guards_loss):
+            return True
+        return self._pace.is_due(len(stretch.arrivals.times), self.surface.history.messages)
+
+    def _run_bank(self, surface: Surface, world: World, stretch: Stretch) -> tuple[float, bool]:
+        """Gives what the node's own values cost, and whether the phase of the polls may yet drift."""
         fit, settings = self.polls.fit, self.settings
         polls = self._phase.polls_for_shadows(world.arrivals, world.polls, fit.period)
-        if polls is not world.polls:
-            world, sample = world._replace(polls=polls), sample._replace(lasting=False)
-        own = surface.grid.nearest(*self.own.values)
+        if is_drifting := polls is not world.polls:
+            world = world._replace(polls=polls)
+        own = surface.place_of(self.own)
         own_cost = surface.run(world, fit, own)
         self._youth.keep(world, stretch.marks, stretch.age)
         self.ledger.conduct.scale_slack(
             settings.w_max / 4 if settings.saves_battery else surface.cost_of(own)
         )
-        if surface.forget_before_change(surface.grid.nearest(*stretch.held.values)):
+        if surface.forget_before_change(surface.place_of(stretch.held)):
             self.recent.forget()
-        return sample._replace(own_cost=own_cost)
+        return own_cost, is_drifting
 
-    def _paced(self, surface: Surface, sample: Sample, age: int, has_moved: bool, is_due: bool) -> Sample:
-        self._pace.add(
-            sample.real_cost, sample.messages, not has_moved and surface.since_whole > sample.messages
-        )
-        self.ledger.allow_stretches_of(self._pace.longest_stretch(age))
-        if is_due or not self._pace.is_calm:
-            self._pace.note_thought()
-            return sample
-        return sample._replace(is_news=False)
-
-    def _follow_radio(self) -> None:
-        radio = self.radio
+    def _follow_radio(self) -> bool:
+        """Gives whether its terms have changed."""
+        radio, former = self.radio, self.radio.terms
         radio.update(self.ledger.readings)
         if self.savings.is_assumed and radio.source != ASSUMED:
             # What was assumed must not pass for measured. Nor do older books hold all of the radio's use.
@@ -226,6 +212,7 @@ class Estimator:
             self._tail = tail
             self.polls.fit.set_tail(tail)
             self.recent.forget(down_to=0.1)
+        return radio.terms != former
 
     def _align_twin(self, backlog: int) -> None:
         """The twin has missed some arrivals. Behind a limit per poll that could show for a long time."""
@@ -234,52 +221,33 @@ class Estimator:
             # With no airtime, the twin has already had the visit that the node is about to report.
             self._probes.align(backlog if rules.airtime else max(backlog - rules.per_poll, 0))
 
-    def _world(self, stretch: Stretch, receiver: ReceiverLog | None, is_due: bool) -> tuple[World, bool]:
-        """With whether its messages may leave unsent."""
-        settings, books, arrivals = self.settings, self.recent.books(stretch.books), stretch.arrivals.times
-        seconds = books.buffered or inf
-        leaving = settings.ttl, 0.0 if settings.ttl else books.expired / seconds, books.moved / seconds
-        polls = self.polls.with_waits(self.polls.schedule(stretch, receiver, is_due), stretch.marks)
-        leaves_at, expires = draw_leaves(arrivals, *leaving)
-        link = self.link.chances()
-        link = link if self.link.is_perfect else self.ledger.rules.with_crowding(link)
-        world = World(arrivals, leaves_at, expires, polls, link, 0, 0, 0.0, inf)
-        return self._by_present_rules(world), any(leaving)
-
-    def _by_present_rules(self, world: World) -> World:
-        rules, max_delay = self.ledger.rules, float(self.settings.max_delay or inf)
-        tail = float(self.radio.terms.tail), bool(self.polls.fit.linked_for)
-        return World(*world[:5], *rules.in_force[:3], max_delay, rules.lead, *tail)
-
     def _modelled(self) -> NodeSettings:
         return structs.replace(self.settings, per_poll=self.ledger.rules.in_force.per_poll)
 
     def _fitting_surface(
-        self, held: Params, leaving: bool, prices: Prices, world: World, is_due: bool
+        self, held: Params, leaving: bool, prices: Prices, world: World, rethink: bool
     ) -> Surface:
         old = self.surface
-        is_same = old and old.settings.per_poll == world.per_poll and leaving <= self.sees_leaving
-        if old and is_same and not (is_due or self._grid_fit.is_outdated):
+        is_same_limit = old and old.settings.per_poll == world.per_poll
+        lists_enough = leaving <= self.sees_leaving
+        if old and is_same_limit and lists_enough and not (rethink or self._grid_fit.is_outdated):
             return old
         scales = self._grid_fit.scales(world, self.polls.fit, self.radio, old.mean_gap if old else None)
-        is_other_model = old and (
-            old.settings.per_poll != self.ledger.rules.in_force.per_poll
-            or not old.reprice(prices, slight_will_do=not self._youth)
-        )
+        is_other_model = old and not (is_same_limit and old.reprice(prices, slight_will_do=not self._youth))
         if is_other_model:
             self.agreement = Agreement()
             if self.radio.source == MEASURED and not self._youth:
                 self.ledger.shorten_stretches()
         elif (
             old
-            and leaving <= self.sees_leaving
+            and lists_enough
             and not self._grid_fit.is_outgrown(old.whole_grid, scales, old.settings, bool(self._youth))
         ):
             return old
         grid = self._grid_fit.new_grid(self._modelled(), scales, held, self.own)
         surface = self.start_surface(grid, leaving or self.sees_leaving)
         surface.reprice(prices, slight_will_do=False)
-        self._youth.relive(surface, self.polls, self._by_present_rules)
+        self._youth.relive(surface, self.polls, self._world_fit.by_present_rules)
         return surface
 
     def _listed(self, is_needed: bool) -> int:

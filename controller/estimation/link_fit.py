@@ -21,10 +21,14 @@ class LinkFit:
 
     def __init__(self) -> None:
         self._counts = np.zeros((2, 2, 2))
+        self._failures = self._successes = 0.0
+
+    def migrate(self, _memory: object) -> None:
+        self._failures, self._successes = _outcomes(self._counts)
 
     @property
     def is_perfect(self) -> bool:
-        return not _outcomes(self._counts)[0]
+        return not self._failures
 
     def add(self, counts: Floats) -> None:
         failures, successes = _outcomes(counts)
@@ -32,6 +36,7 @@ class LinkFit:
             0.0 if self._has_changed(failures, successes) else exp(-(failures + successes) / _MEMORY_ATTEMPTS)
         )
         self._counts = keep * self._counts + counts
+        self._failures, self._successes = keep * self._failures + failures, keep * self._successes + successes
 
     def summary(self, open_counts: Floats) -> tuple[float | None, float | None]:
         """The reception ratio, and β = P(success | success) − P(success | failure), where known."""
@@ -46,7 +51,7 @@ class LinkFit:
 
         A burst may or may not outlast the pause between two visits, so first attempts count apart.
         """
-        failures, successes = _outcomes(self._counts)
+        failures, successes = self._failures, self._successes
         if not failures:
             return _PERFECT
         chances, overall = np.empty((2, 2)), successes / (failures + successes)
@@ -57,11 +62,10 @@ class LinkFit:
         return chances
 
     def _has_changed(self, failures: float, successes: float) -> bool:
-        past_failures, past_successes = _outcomes(self._counts)
-        past, attempts = past_failures + past_successes, failures + successes
+        past, attempts = self._failures + self._successes, failures + successes
         if not past or not attempts:
             return False
-        expected = attempts * past_successes / past
+        expected = attempts * self._successes / past
         variance = expected * (1 - expected / attempts) * (1 + attempts / past) + 1
         return (successes - expected) ** 2 > _SURPRISE**2 * variance
 

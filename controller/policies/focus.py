@@ -18,7 +18,7 @@ from firmware_sim.compiled.arrays import Flags, Floats
 from firmware_sim.wire import Values
 
 # From so many messages on: the most columns that are kept for their promise, and likewise the rows.
-_STAGES = ((400, 20, 20), (1200, 10, 20), (2400, 5, 2), (6000, 3, 1))
+_STAGES = ((400, 20, 20), (1200, 10, 20), (2400, 5, 2), (6000, 3, 1), (12_000, 2, 1))
 # Where a small θ may pay, it shows only in rare storms, and needs another W too.
 _SLOWER = 4
 _MESSAGES_BETWEEN_LOOKS = 3000
@@ -52,7 +52,11 @@ class Focus:
         hopes, (row_at, column_at) = hopes.reshape(len(grid.theta), -1), grid.places_in(whole)
         marked = [divmod(whole.nearest(*values), len(whole.w)) for values in (wanted, held, own)]
         row, column = marked[0]
-        columns = {0, *(column for _, column in marked), *_around(column, _NEIGHBOURS, 0, len(whole.w))}
+        columns = {
+            0,
+            *(column for _, column in marked),
+            *_around(column, min(_NEIGHBOURS, most_columns - 1), 0, len(whole.w)),
+        }
         columns |= {column_at[place] for place in _best(hopes.max(axis=0), most_columns)}
         gains = comparison.gains.reshape(hopes.shape).max(axis=0)
         columns |= {column_at[place] for place in _coarse(grid, gains, wanted.w, bounds.most_w)}
@@ -67,7 +71,7 @@ class Focus:
         hopeful = bounds.shadows(surface.grid) & (limits.strain(surface, settings, -_HOPE) <= 1)
         if settings.guards_loss:
             loss = surface.split.loss
-            hopeful &= loss <= loss[surface.grid.nearest(*self._estimator.own.values)] + _HOPELESS_LOSS
+            hopeful &= loss <= loss[surface.place_of(self._estimator.own)] + _HOPELESS_LOSS
         return hopeful
 
     def _needed_rows(self, wanted: Values, is_early: bool) -> set[int]:

@@ -22,7 +22,7 @@ def safe_shadows(surface: Surface, own: Params, among: Flags) -> tuple[Flags, Fl
     """Those of `among` to choose from, or else the safest; and those that may be kept."""
     to_choose, to_keep = np.empty((2, len(among)))
     grid = surface.grid
-    seen = surface.lost, grid.theta, grid.counts, max(surface.messages, 1.0), grid.nearest(*own.values)
+    seen = surface.lost, grid.theta, grid.counts, max(surface.messages, 1.0), surface.place_of(own)
     _added_loss(*seen, _UNSEEN_LOSSES, to_choose)
     _added_loss(*seen, 0.0, to_keep)
     choices = among & (to_choose <= MOST_ADDED_LOSS / 2) & (to_keep <= MOST_ADDED_LOSS / 2)

@@ -83,7 +83,7 @@ class StepBack:
 
     def _own_cost(self) -> float:
         surface, own = self._estimator.surface, self._estimator.own
-        return surface.cost_of(surface.grid.nearest(*own.values)) if surface else 0.0
+        return surface.cost_of(surface.place_of(own)) if surface else 0.0
 
     def _describe(self, sample: Sample) -> Fault:
         own = self._own_cost()

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from firmware_sim import wire
-from firmware_sim.compiled.arrays import Floats
 
 # A poll's code is its number, or UNNUMBERED. Other events have lower ones.
 FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))
@@ -21,8 +20,8 @@ _OUTCOMES = {True: DELIVERED, False: FAILED, None: None}
 _DROPS: dict[str | None, float] = {wire.FULL: FULL, wire.EXPIRED: EXPIRED, wire.MOVED: MOVED}
 
 
-def event_rows(events: list[wire.Event]) -> Floats:
-    """Rows of (time, code), checked whole before any is used. Every event passes here."""
+def event_bytes(events: list[wire.Event]) -> bytes:
+    """Rows of (time, code) as floats, checked whole before any is used. Every event passes here."""
     cells: list[Any] = [None] * (2 * len(events))
     cells[::2] = times = [event.t for event in events]
     # Comprehensions take a third of a loop's time. Whatever is unusual gives None, which cannot be packed.
@@ -37,23 +36,18 @@ def event_rows(events: list[wire.Event]) -> Floats:
         for event in events
     ]  # fmt: skip
     try:
-        return _as_rows(cells) if times == sorted(times) else _unusual_rows(events)
+        return _packer(len(cells))(*cells) if times == sorted(times) else _unusual_bytes(events)
     except struct.error:
-        return _unusual_rows(events)
-
-
-def _as_rows(cells: list[Any]) -> Floats:
-    """struct takes a list several times sooner than numpy does."""
-    return np.ndarray((len(cells) // 2, 2), np.float64, _packer(len(cells))(*cells))
+        return _unusual_bytes(events)
 
 
 @functools.lru_cache(1024)
 def _packer(count: int) -> Callable[..., bytes]:
-    """struct's own cache is emptied at a hundred formats."""
+    """struct takes a list far sooner than numpy does, but its own cache holds only a hundred formats."""
     return struct.Struct(f"{count}d").pack
 
 
-def _unusual_rows(events: list[wire.Event]) -> Floats:
+def _unusual_bytes(events: list[wire.Event]) -> bytes:
     cells: list[float] = []
     latest, arrival, tx = -inf, wire.ARRIVAL, wire.TX
     last_reading, is_sorted = -inf, True
@@ -91,11 +85,8 @@ def _unusual_rows(events: list[wire.Event]) -> Floats:
         latest = time
         cells.append(time)
         cells.append(code)
-    rows = _as_rows(cells)
-    if not is_sorted:
-        in_order = rows[rows[:, 0].argsort(kind="stable")]
-        rows = np.ndarray(rows.shape, np.float64, in_order.tobytes())
-    return rows
+    rows = np.array(cells, float).reshape(-1, 2)
+    return (rows if is_sorted else rows[rows[:, 0].argsort(kind="stable")]).tobytes()
 
 
 def _fault(reason: str, events: list[wire.Event], culprit: wire.Event, text: str) -> wire.WireError:

@@ -43,7 +43,7 @@ class Ledger:
         self._settings, self._observe = settings, observe
         self._tape = np.zeros(tape.GROWTH, tape.ENTRY)
         self._held: Params | None = None
-        self._grown_from = 0
+        self._wait, self._grown_from = 0.0, 0
         self._end, self._last_mark = 0.0, (0.0, UNNUMBERED)
         self._window = settings.gradient_window if settings.policy == "gradient" else inf
         self._longest = min(USUAL_STRETCH, self._window)
@@ -118,7 +118,7 @@ class Ledger:
             if stop == rules.STRETCH_ENDED:
                 stretches.append(self._cut(held, receiver))
             elif stop == rules.OBSERVED:
-                self._state["visits_wanted"] = self._observe(self._state["observation"], wait_of(held.values))
+                self._state["visits_wanted"] = self._observe(self._state["observation"], self._wait)
             else:
                 self._tape = np.concatenate((self._tape, np.zeros(tape.GROWTH, tape.ENTRY)), dtype=tape.ENTRY)
 
@@ -127,6 +127,7 @@ class Ledger:
 
     def _hold(self, held: Params) -> None:
         state, former, self._held = self._state, self._held or held, held
+        self._wait = wait_of(held.values)
         state["former_w"], state["w"], state["theta"] = state["w"], held.w, held.theta
         state["batch"], state["batch_changed"] = held.batch or 0, held.batch != former.batch
         if (held.w, held.batch) != (former.w, former.batch):

@@ -114,17 +114,21 @@ class PollFit:
             self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
 
     def add_caught(self, gaps: Floats, marks: Marks, arrivals: Floats, rethink: bool = True) -> None:
-        """Learn from the gaps between caught polls, and from how long each call waited."""
+        """Learn from the gaps between caught polls, and from how long each call waited.
+
+        Unless it is to `rethink`, it takes the polls to be of the same kind as before.
+        """
         waits, rests = marks.waits, marks.rests
         if self.linked_for:
             waits, rests = waits[(waited := self.had_to_wait(marks))], rests[waited]
         seconds = float(waits.sum()) if self.linked_for else marks.seconds_calling
         self._add_moments(False, len(waits), seconds, float(waits.dot(waits)))
-        self.call_waits.add(waits, rests)
-        self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
-        self._waits = _latest(self._waits, waits)
+        if rethink or self.connects:
+            self.call_waits.add(waits, rests)
         if not rethink and (self._wandering or not self.period):
             return
+        self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
+        self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
             if self._wandering:
                 self.period = None

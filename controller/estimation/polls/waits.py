@@ -31,7 +31,8 @@ class Waits:
         self._waits = np.concatenate((self._waits, waits), dtype=np.float32)[-_KEPT:].copy()
         self._rests = np.concatenate((self._rests, rests), dtype=np.float32)[-_KEPT:].copy()
         former, latest = self._waits[:-_LASTING], self._waits[-_LASTING:]
-        if len(former) and latest.min() > _FAR_LONGER * np.sort(former)[len(former) * 3 // 4] > 0:
+        bar = min(latest.tolist(), default=0.0) / _FAR_LONGER
+        if np.count_nonzero(former < bar) > len(former) * 3 // 4 >= np.count_nonzero(former <= 0):
             # The link has become another.
             self._waits, self._rests = latest.copy(), self._rests[-_LASTING:].copy()
 

@@ -5,6 +5,7 @@ import numpy as np
 from controller.estimation.radio.fit import fit_radio
 from controller.estimation.radio.least_squares import TERMS, VISIT
 from controller.estimation.radio.observations import Observations
+from firmware_sim.compiled.arrays import Floats
 from firmware_sim.radio import ON_WHILE_CALLING, Radio, RadioUse
 
 MEASURED, SETTINGS, ASSUMED = "measured", "settings", "assumed"
@@ -67,6 +68,13 @@ class RadioModel:
     def seconds(self, use: RadioUse) -> float:
         """Of the real node. Where the counter and the terms disagree, the counter is right."""
         return self.terms.seconds(use) * (1 + self.excess)
+
+    def doubt(self, lead: float, airtime: float) -> Floats | None:
+        """The covariance of the prices of calling, a visit and an attempt, if they are measured."""
+        if self.source != MEASURED:
+            return None
+        to_prices = np.array([[1.0, 0, 0, 0, 0], [0, 1, lead, 0, 0], [0, 0, airtime, 1, 0]])
+        return np.asarray(to_prices.dot(self.covariance).dot(to_prices.T))
 
     def update(self, readings: int, at_once: bool = False) -> None:
         observations, told = self.observations, list(self._told or ())

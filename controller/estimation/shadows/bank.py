@@ -33,15 +33,14 @@ class Bank:
         self._list_up_to = list_up_to
         self._resting, self._stowed = np.zeros(shadows, _AT_REST), new_slots(0)
 
-    def run(self, w: Floats, theta: Floats, batch: Floats, world: World) -> Floats:
-        """The tally. Shadow number `row * len(w) + column` has `theta[row]`, `batch[row]` and `w[column]`."""
+    def run(self, w: Floats, theta: Floats, counts: Floats, world: World) -> Floats:
+        """The tally, for the shadows of a `Grid` with these values."""
         before, listed = self._resting, self._list_up_to
         most = listed and min(listed, int(before["queued"].max()) + len(world.arrivals))
         after, stowed = np.empty_like(before), np.empty((most * len(before), 3))
         tally, worker = np.empty((rows.ROWS, len(before))), np.zeros(1, rules.SHADOW)
-        leader = int((theta * (batch == 0)).argmax())
         state = before, self._stowed, after, stowed
-        used = _run(*state, w, theta, batch, leader, worker, new_slots(listed), world, tally)
+        used = _run(*state, w, theta, counts, worker, new_slots(listed), world, tally)
         self._resting, self._stowed = after, stowed[:used].copy()
         return tally
 
@@ -57,8 +56,7 @@ def _run(
     stowed: Floats,
     w: Floats,
     theta: Floats,
-    batch: Floats,
-    leader: int,
+    counts: Floats,
     worker: Records,
     slots: Floats,
     world: World,
@@ -66,18 +64,19 @@ def _run(
 ) -> int:
     shadow: Record = local_copy(worker[0])
     shadow.capacity, used, longest = len(slots), 0, 0
+    leader = len(theta) - len(counts) - 1
     for column in range(len(w)):
         first = leader * len(w) + column
         for turn in range(len(theta)):
             row = (leader + turn) % len(theta)
-            index = row * len(w) + column
-            is_slack = turn > 0 and longest <= theta[row] and not 0 < batch[row] <= longest
+            index, batch = row * len(w) + column, counts[row - leader - 1] if row > leader else 0.0
+            is_slack = turn > 0 and longest <= theta[row] and not 0 < batch <= longest
             if is_slack and _is_same(before[index], before[first], stowed_before):
                 after[index] = after[first]
                 for total in range(rows.ROWS):
                     tally[total, index] = tally[total, first]
                 continue
-            shadow.w, shadow.theta, shadow.batch = w[column], theta[row], batch[row]
+            shadow.w, shadow.theta, shadow.batch = w[column], theta[row], batch
             _wake(shadow, before[index], world)
             rules.fetch(shadow, slots, stowed_before, before[index]["stowed_at"])
             tally[rows.WAS_QUEUED, index], tally[rows.TIMER_WAS_LEFT, index] = (

@@ -1,6 +1,5 @@
 """The cost over all values, from a bank of shadows on the node's own traffic."""
 
-from collections.abc import Sequence
 from math import exp
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from controller.estimation.polls.fit import PollFit
 from controller.estimation.shadows import backlog
 from controller.estimation.shadows import tally as rows
 from controller.estimation.shadows.bank import Bank
-from controller.estimation.shadows.booking import book, fade_in
+from controller.estimation.shadows.booking import add_doubt, book, fade_in
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.history import MEMORY_MESSAGES, History
 from controller.estimation.shadows.poll_luck import seconds_spared
@@ -20,6 +19,7 @@ from controller.estimation.shadows.prices import Prices, cost, radio_time
 from controller.estimation.shadows.world import World
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
+from firmware_sim.wire import Params
 
 # The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
 _MODEL_MESSAGES = 100
@@ -60,7 +60,7 @@ class Surface:
         "_totals",
         "_uses",
         "_seconds",
-        "_prices",
+        "prices",
         "knows_uses",
         "since_whole",
     )
@@ -81,18 +81,16 @@ class Surface:
         self.knows_uses = True
         """False if it was saved by a version that counted only the calling."""
         self._bank = Bank(shadows, list_up_to)
-        self._prices: Sequence[float] = Prices(*settings.weights[:2], delay=settings.weights.delay)
+        self.prices = Prices(*settings.weights[:2], delay=settings.weights.delay)
         self._totals = np.zeros((rows.LATE + self.lists_messages, shadows), np.float32)
         self._uses = np.zeros((rows.CATCHES - rows.VISITS, shadows), np.float32)
+        self._places: dict[Params, int] = {}
         self._former_polls = 0.0, 0.0
         self._seconds = 0.0
 
     def migrate(self, memory: Memory) -> None:
         self.knows_uses = memory.get("knows_uses", False)
-
-    @property
-    def prices(self) -> Prices:
-        return Prices(*self._prices)
+        self.prices = Prices(*self.prices)
 
     @property
     def split(self) -> Split:
@@ -117,13 +115,21 @@ class Surface:
         """Between messages."""
         return self._seconds / max(self.messages, 1.0)
 
+    def place_of(self, params: Params) -> int:
+        """The nearest shadow. Every stretch asks for the same two."""
+        if params not in self._places:
+            if len(self._places) > 1:
+                self._places.clear()
+            self._places[params] = self.grid.nearest(*params.values)
+        return self._places[params]
+
     def cost_of(self, shadow: int) -> float:
         return self._paid(self._totals, self._uses, shadow) / max(self.messages, 1.0)
 
     def reprice(self, prices: Prices, slight_will_do: bool) -> bool:
         """Apply new prices to the past too. False if they differ too much, so that it must start again."""
         if prices == (old := self.prices) or not self.messages:
-            self._prices = prices
+            self.prices = prices
             return True
         shift = prices.alpha * (self._radio(prices) - self._radio(old)) / self.messages
         change = float(np.abs(shift / np.maximum(self.split.costs(self.settings), 1e-12)).max())
@@ -132,7 +138,7 @@ class Surface:
             return False
         if change > _SLIGHT:
             self.history.shift(shift.astype(float))
-            self._prices = prices
+            self.prices = prices
         return True
 
     def run(self, world: World, polls: PollFit, own: int) -> float:
@@ -140,7 +146,7 @@ class Surface:
         messages = len(world.arrivals)
         keep, costs = exp(-messages / MEMORY_MESSAGES), np.empty(self._totals.shape[1])
         before, self._former_polls = self._former_polls, (polls.mean_wait, polls.interval)
-        tally = self._bank.run(self.grid.w, self.grid.theta, self.grid.batch, world)
+        tally = self._bank.run(self.grid.w, self.grid.theta, self.grid.counts, world)
         fade_in(self._totals, tally[: len(self._totals)], keep)
         fade_in(self._uses, tally[rows.VISITS : rows.CATCHES], keep)
         book(tally, costs, self.prices, world.per_poll, polls.waits_are_draws, *before, *self._former_polls)
@@ -160,6 +166,7 @@ class Surface:
             table[:, moved] = (table[:, moved] + (table[:, [shadow]] - table[:, [former]])).clip(0)
         for each in (grid, self.whole_grid):
             each.theta[each.plain : each.plain + each.movable] = theta
+        self._places.clear()
 
     def keep(self, grid: Grid) -> None:
         """A new shadow starts with the past of the nearest, and the risks of the next longer W."""
@@ -172,6 +179,7 @@ class Surface:
         self._totals[rows.LOST :] = risks
         self.history.resample(sources)
         self._bank.resample(sources)
+        self._places.clear()
         self.grid, self.unbatched = grid, grid.nearest(0.0, self.settings.theta_max)
 
     def forget_before_change(self, shadow: int) -> bool:
@@ -193,9 +201,8 @@ class Surface:
         settings, interval, messages = self.settings, polls.interval, self.history.messages
         per_second = self.prices.alpha * self.prices.calling
         if doubt is not None:
-            uses = np.vstack((self._totals[rows.CALLING], self._uses[:2]), dtype=float)
-            uses = (uses - uses[:, [shadow]]) * (self.prices.alpha / self.messages)
-            variances += ((doubt @ uses) * uses).sum(axis=0).clip(0)
+            weight = self.prices.alpha / self.messages
+            add_doubt(variances, doubt, self._totals[rows.CALLING], self._uses, shadow, weight)
         if polls.waits_are_draws:
             # Calls were counted at their mean length, which is itself only estimated.
             radio = self._totals[rows.CALLING].astype(float)

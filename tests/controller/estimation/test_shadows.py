@@ -68,7 +68,8 @@ def compare(bank, rules, seed, rate, move_rate, link, columns):
         schedule = Schedule(known, np.zeros(len(known) - 1), np.empty(0), np.empty(0), start, end)
         own = (arrivals > start) & (arrivals <= end)
         leaves = np.minimum(moves_at, expires_at)[own], (expires_at <= moves_at)[own]
-        last = bank.run(W, THETA, BATCH, World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY))
+        world = World(arrivals[own], *leaves, schedule, link, *rules[:3], MAX_DELAY)
+        last = bank.run(W, THETA, BATCH[BATCH > 0], world)
         totals = totals + last[[getattr(tally, column.upper()) for column in columns]]
     for shadow, ((theta, batch), w) in enumerate(itertools.product(zip(THETA, BATCH, strict=True), W)):
         real = RealNode(rules, w, theta, batch, link).play(arrivals, moves_at, polls)
