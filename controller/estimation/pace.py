@@ -4,9 +4,9 @@ from math import exp, sqrt
 
 from controller.estimation.batch_mean import Mean
 
-USUAL_STRETCH, _LONGEST_STRETCH = 100, 400
+USUAL_STRETCH, _LONGEST_STRETCH = 128, 640
 # The saving that is shown lags by a stretch, which must stay a small share of all the messages.
-_SHARE_OF_AGE = 0.08
+_SHARE_OF_AGE = 0.1
 _CALM_MESSAGES = 600
 # Standard deviations by which a stretch's cost must be off to end the calm.
 _SURPRISE = 3.5

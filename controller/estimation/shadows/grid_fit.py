@@ -12,7 +12,7 @@ from firmware_sim.wire import Params
 # A period may shift by this share, and other times by this factor.
 _PERIOD_SHIFT = 0.01
 _FACTOR = 3.0
-_AIM_FACTOR = 1.9
+_AIM_FACTOR = _REACH_FACTOR = 1.9
 _MOST_PATIENCE = 32
 # A timer matters to the grid unless the wait for a poll blurs it.
 _TIMER_IN_INTERVALS = 1.5
@@ -52,7 +52,7 @@ class GridFit:
 
 
 def _fits(grid: Grid, scales: Scales, settings: NodeSettings) -> bool:
-    if min(scales.reach(settings), settings.w_max) > _FACTOR * grid.reach:
+    if min(scales.reach(settings), settings.w_max) > _REACH_FACTOR * grid.reach:
         return False
     if scales.timer and abs(scales.timer - grid.timer) > max(
         _PERIOD_SHIFT * scales.timer / 10, scales.jitter

@@ -166,6 +166,8 @@ def _counts(settings: NodeSettings, aim: float, theta: int, held: int) -> list[i
         counts = {round(share * theta) for share in _FULL_SHARES}
     else:
         counts = {round(aim * _COUNT_RATIO**step) for step in range(-_COUNT_STEPS, _COUNT_STEPS + 1)}
+        # A grid stays until the aim has nearly halved, which this near to the least aim it never can.
+        counts |= {2} if aim < 2 * _LEAST_AIM else set()
         counts |= {theta - 1, theta} if theta < 2 * aim else set()
     counts |= {settings.per_poll - 1, settings.per_poll}
     return sorted({count for count in counts if 2 <= count <= theta} | {held} - {0})
