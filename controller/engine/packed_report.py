@@ -3,14 +3,11 @@
 import zlib
 from math import nan
 
-import numpy as np
 from msgspec import Struct
 
 from controller.estimation.ledger import events
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import Params, Report
-
-_FLOAT, _ROW_BYTES = np.dtype(float), 16
 
 
 class PackedReport(Struct, gc=False, eq=False):
@@ -35,10 +32,9 @@ class PackedReport(Struct, gc=False, eq=False):
 
 
 def packed(report: Report) -> PackedReport:
-    data = events.event_bytes(report.events)
-    rows = np.ndarray((len(data) // _ROW_BYTES, 2), _FLOAT, data)
-    mark = zlib.crc32(data, report.params.version) % 0xFFFF + 1
+    rows = events.event_rows(report.events)
+    mark = zlib.crc32(rows, report.params.version) % 0xFFFF + 1  # type: ignore[arg-type]
     # The state file holds 64 bits. Only a change of boot matters, so a longer one may be folded.
     boot = report.boot if -(2**63) <= report.boot < 2**64 else report.boot % (2**64 - 59)
-    first, last = (rows.item(0), rows.item(-2)) if data else (nan, nan)
+    first, last = (rows.item(0), rows.item(-2)) if len(rows) else (nan, nan)
     return PackedReport(boot, report.seq, report.params, report.receiver, rows, mark, first, last)

@@ -12,7 +12,7 @@ _CALM_MESSAGES = 600
 _SURPRISE = 3.5
 _MEMORY_MESSAGES = 5000
 # Shares of the evidence. A limit may be passed with no surprise in the cost, so it is checked more often.
-_NEWS, _NEWS_UNDER_LIMITS = 0.25, 0.1
+_NEWS, _NEWS_UNDER_LIMITS = 0.25, 0.15
 
 
 class Pace:

@@ -1,5 +1,6 @@
 """The `motetune` command. Each job is imported when it is asked for, so that `--help` is instant."""
 
+import gc
 import os
 import sys
 import threading
@@ -71,4 +72,6 @@ def _exit(code: int) -> None:
         # Tearing the interpreter down under a running compiler can crash it.
         sys.stdout.flush()
         os._exit(code)
+    # Or the interpreter would spend a quarter of a second in collecting all that numba has made.
+    gc.freeze()
     sys.exit(code)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from firmware_sim import wire
+from firmware_sim.compiled.arrays import Floats
 
 # A poll's code is its number, or UNNUMBERED. Other events have lower ones.
 FULL, EXPIRED, MOVED, ARRIVAL, CALL, DELIVERED, FAILED, UNNUMBERED = map(float, range(-8, 0))
@@ -20,8 +21,8 @@ _OUTCOMES = {True: DELIVERED, False: FAILED, None: None}
 _DROPS: dict[str | None, float] = {wire.FULL: FULL, wire.EXPIRED: EXPIRED, wire.MOVED: MOVED}
 
 
-def event_bytes(events: list[wire.Event]) -> bytes:
-    """Rows of (time, code) as floats, checked whole before any is used. Every event passes here."""
+def event_rows(events: list[wire.Event]) -> Floats:
+    """Rows of (time, code), checked whole before any is used. Every event passes here."""
     cells: list[Any] = [None] * (2 * len(events))
     cells[::2] = times = [event.t for event in events]
     # Comprehensions take a third of a loop's time. Whatever is unusual gives None, which cannot be packed.
@@ -35,19 +36,21 @@ def event_bytes(events: list[wire.Event]) -> bytes:
         else None
         for event in events
     ]  # fmt: skip
+    rows = np.empty((len(times), 2))
     try:
-        return _packer(len(cells))(*cells) if times == sorted(times) else _unusual_bytes(events)
+        _packer(len(cells))(rows, 0, *cells)
     except struct.error:
-        return _unusual_bytes(events)
+        return _unusual_rows(events)
+    return rows if times == sorted(times) else _unusual_rows(events)
 
 
 @functools.lru_cache(1024)
-def _packer(count: int) -> Callable[..., bytes]:
+def _packer(count: int) -> Callable[..., None]:
     """struct takes a list far sooner than numpy does, but its own cache holds only a hundred formats."""
-    return struct.Struct(f"{count}d").pack
+    return struct.Struct(f"{count}d").pack_into
 
 
-def _unusual_bytes(events: list[wire.Event]) -> bytes:
+def _unusual_rows(events: list[wire.Event]) -> Floats:
     cells: list[float] = []
     latest, arrival, tx = -inf, wire.ARRIVAL, wire.TX
     last_reading, is_sorted = -inf, True
@@ -86,7 +89,7 @@ def _unusual_bytes(events: list[wire.Event]) -> bytes:
         cells.append(time)
         cells.append(code)
     rows = np.array(cells, float).reshape(-1, 2)
-    return (rows if is_sorted else rows[rows[:, 0].argsort(kind="stable")]).tobytes()
+    return rows if is_sorted else rows[rows[:, 0].argsort(kind="stable")]
 
 
 def _fault(reason: str, events: list[wire.Event], culprit: wire.Event, text: str) -> wire.WireError:

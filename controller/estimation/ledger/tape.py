@@ -14,8 +14,8 @@ from firmware_sim.compiled.jit import step
 # The `value` of a CALL_START is how long the node had rested since its last visit.
 ARRIVAL, CAUGHT, OVERHEARD, SPLICE, CALL_START, CALL_END = range(6)
 ENTRY = np.dtype([("time", "f8"), ("value", "f8"), ("theta", "u2"), ("batch", "u2"), ("kind", "u1")])
-CAPACITY = 768
-# Most nodes never need half of the capacity, so a tape grows by this much at a time.
+CAPACITY = 1024
+# Only a calm node needs half of the capacity, so a tape grows by this much at a time.
 GROWTH = 64
 # One event can add two entries, and ending a stretch two more.
 _RESERVE = 4
@@ -40,12 +40,13 @@ def append(state: Record, tape: Records, kind: int, time: float, value: float) -
     if not state.rolling:
         return
     entry: Record = tape[state.tape_length]
-    entry.time = max(time + state.offset, np.nextafter(state.tape_time, np.inf))
+    time += state.offset
     # A call is written when it ends, after the arrivals that it overlaps.
     if kind == CALL_START:
-        entry.time = max(time + state.offset, state.safe_time)
+        entry.time = max(time, state.safe_time)
     else:
-        state.tape_time = entry.time
+        state.tape_time = time if time > state.tape_time else np.nextafter(state.tape_time, np.inf)
+        entry.time = state.tape_time
     entry.kind, entry.value, entry.theta, entry.batch = kind, value, state.theta, state.batch
     state.tape_length += 1
     state.tape_arrivals += kind == ARRIVAL

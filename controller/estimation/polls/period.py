@@ -25,27 +25,30 @@ def find_period(gaps: Floats, current: float, shortest: float, chance_width: flo
     """
     best, fewest_misses = 0.0, len(gaps)
     if current >= shortest:
-        evidence, misses, period = _judge(gaps, current, _TRUST, chance_width)
+        evidence, misses, period = _judge(gaps, current, _TRUST, chance_width, -np.inf)
         if evidence > 0:
             best, fewest_misses = period, misses
     candidates = int(min(gaps[0] / shortest, _MOST_PERIODS))
+    needed = _EVIDENCE + np.log(max(candidates, 1))
     for periods in range(1, candidates + 1):
         if fewest_misses == 0:
             break
-        evidence, _, period = _judge(gaps[1:], gaps[0] / periods, float(periods), chance_width)
-        if evidence > _EVIDENCE + np.log(candidates):
+        evidence, _, period = _judge(gaps[1:], gaps[0] / periods, float(periods), chance_width, needed)
+        if evidence > needed:
             # The fit may have drifted away from the very gap that suggested it.
-            misses = _judge(gaps, period, gaps.sum() / period, chance_width)[1]
+            misses = _judge(gaps, period, gaps.sum() / period, chance_width, -np.inf)[1]
             if misses < fewest_misses:
                 best, fewest_misses = period, misses
     return best
 
 
 @step
-def _judge(gaps: Floats, period: float, periods: float, chance_width: float) -> tuple[float, int, float]:
+def _judge(
+    gaps: Floats, period: float, periods: float, chance_width: float, needed: float
+) -> tuple[float, int, float]:
     best = (-np.inf, len(gaps), period)
     for jitter in _JITTERS:
-        verdict = _judge_at(gaps, period, periods, jitter, min(chance_width / period, 1.0))
+        verdict = _judge_at(gaps, period, periods, jitter, min(chance_width / period, 1.0), needed)
         if verdict[0] > best[0]:
             best = verdict
     return best
@@ -53,14 +56,18 @@ def _judge(gaps: Floats, period: float, periods: float, chance_width: float) -> 
 
 @step
 def _judge_at(
-    gaps: Floats, period: float, periods: float, jitter: float, width: float
+    gaps: Floats, period: float, periods: float, jitter: float, width: float, needed: float
 ) -> tuple[float, int, float]:
-    """Predict each gap before it refines the period, so that the odds are not flattered by the fit."""
+    """Predict each gap before it refines the period, so that the odds are not flattered by the fit.
+
+    It gives up once the evidence cannot reach what is `needed`.
+    """
     evidence, misses, used = 0.0, 0, 1
-    for gap in gaps:
+    most_from_a_gap = max(np.log(_OUTLIERS + width / (jitter * np.sqrt(2 * np.pi))), 0.0)
+    for seen, gap in enumerate(gaps):
         whole = max(np.rint(gap / period), 1.0)
         spread = jitter * np.sqrt(1 + used * (whole / periods) ** 2)
-        if spread > 0.25 or evidence < -_EVIDENCE:
+        if spread > 0.25 or evidence < max(-_EVIDENCE, needed - (len(gaps) - seen) * most_from_a_gap):
             break
         error = (gap / period - whole) / spread
         density = np.exp(-0.5 * error**2) / (spread * np.sqrt(2 * np.pi))

@@ -29,6 +29,7 @@ _JUMP, _LEAST_JUMP = 6.0, 0.25
 _PULL, _NO_PULL = 2e-5, 1e-8
 _TOLD_SPREAD = 0.15
 _FREE = (CHOICES[:, None] >> np.arange(TERMS) & 1).astype(bool)
+_FREE_TERMS = _FREE.sum(axis=1)
 _COARSE, _FINE = np.geomspace(0.002, 1, 22), np.geomspace(0.74, 1.35, 25)
 
 
@@ -123,7 +124,7 @@ class _Fitter:
 
     def _predicted(self, trial: _Trial) -> Floats:
         lingering = self._on - trial.uses[:, TERMS]
-        return np.asarray(np.nan_to_num(lingering + trial.uses[:, :TERMS] @ trial.terms[trial.best]))
+        return np.asarray(lingering + trial.uses[:, :TERMS].dot(trial.terms[trial.best]))
 
     def _medians(self, values: Floats) -> Floats:
         """For each observation, that of its size of W."""
@@ -139,13 +140,15 @@ class _Fitter:
 
     def _conclude(self, trial: _Trial, weights: Floats) -> Fit:
         count, free, terms = weights.sum(), _FREE[trial.best], trial.terms[trial.best]
-        noise = trial.squares[trial.best] / max(count - free.sum(), 1.0)
-        normal, covariance = trial.normal[:TERMS, :TERMS][np.ix_(free, free)], np.zeros((TERMS, TERMS))
+        noise = trial.squares[trial.best] / max(count - _FREE_TERMS[trial.best], 1.0)
+        places = free.nonzero()[0]
+        pairs, covariance = (places[:, None], places), np.zeros((TERMS, TERMS))
+        normal = trial.normal[pairs]
         spread = (_TOLD_SPREAD if self._told else 1.0) ** 2 * count
-        covariance[np.ix_(free, free)] = np.linalg.inv(normal / noise + np.diag(normal.diagonal() / spread))
+        covariance[pairs] = np.linalg.inv(normal / noise + np.diag(normal.diagonal() / spread))
         hidden_visit = 0.0
         if not self._told:
-            doubts = count * np.log(trial.squares) + 2 * _FREE.sum(axis=1)
+            doubts = count * np.log(trial.squares) + 2 * _FREE_TERMS
             plausible = doubts < doubts.min() + _PLAUSIBLE
             odds, others = np.exp((doubts.min() - doubts[plausible]) / 2), trial.terms[plausible] - terms
             covariance += (others.T * odds) @ others / odds.sum()
@@ -162,4 +165,4 @@ class _Fitter:
         is_clear = len(errors) >= 8 and abs(errors.sum()) > max(
             3 * errors.std() * len(errors) ** 0.5, 0.03 * in_use
         )
-        return float(np.clip(errors.sum() / in_use, -0.9, 9.0)) if is_clear and in_use > 0 else 0.0
+        return min(max(float(errors.sum() / in_use), -0.9), 9.0) if is_clear and in_use > 0 else 0.0
