@@ -3,7 +3,7 @@
 import asyncio
 
 from controller.daemon.activity import Activity
-from controller.daemon.inbox import TURN_SECONDS, Inbox
+from controller.daemon.inbox import Inbox
 from controller.daemon.logs import NoticeLog, log
 from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.recorder import Recorder
@@ -75,9 +75,8 @@ class Dispatcher:
         self.settings, self.intake.engine.most_nodes = settings, settings.limits.nodes
 
     async def renew_nodes(self) -> None:
-        for node in list(self.intake.engine.outdated):
+        async for node in self.inbox.between_messages(list(self.intake.engine.outdated)):
             self.writer.send_when_safe(self.intake.renew([node]))
-            await asyncio.sleep(0)
 
     def hear(self, heard: Heard) -> None:
         if isinstance(heard.message, Report):
@@ -110,7 +109,7 @@ class Dispatcher:
 
     async def save(self) -> bool:
         engine = self.intake.engine
-        for count, node in enumerate(list(self._unsaved), 1):
+        async for count, node in self.inbox.between_messages(enumerate(list(self._unsaved), 1)):
             self._unsaved.discard(node)
             if node in engine.nodes:
                 heard_at, last_report = self.activity.nodes[node].heard_at, self.activity.last_report(node)
@@ -118,8 +117,6 @@ class Dispatcher:
                 self.writer.keep_learned(node, Learned(heard_at, data, last_report))
             if count % _NODES_PER_WRITE == 0:
                 await asyncio.shield(self.writer.write())
-            # Reports go first, but even under a flood the save gets on.
-            await asyncio.sleep(TURN_SECONDS if self.inbox else 0)
         return await asyncio.shield(self.writer.write())
 
     def forget_the_silent(self) -> None:

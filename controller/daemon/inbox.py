@@ -3,24 +3,31 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable, Iterable
+from typing import TypeVar
 
 from controller.daemon.transports.protocol import Message
 from firmware_sim.topics import Topic
 
+Item = TypeVar("Item")
+
 MOST_BYTES = 64 << 20
 # What a message costs in memory besides its payload.
 _OVERHEAD = 400
+# A node that sends a few reports at once must not wait for a whole round of the others after each.
+TURN_BYTES = 16_000
 # The engine gives way to the sockets this often.
-TURN_SECONDS = 0.005
+_TURN_SECONDS = 0.003
 _TURNS_PER_READ = 3
+# A scrape or a save works this long at a time. Under a flood, reports then get so many times as long.
+_SLICE_SECONDS, _PRECEDENCE = 0.001, 6
 
 
 class Inbox:
     def __init__(self) -> None:
         self._has_messages = asyncio.Event()
         self._received = 0
-        self._length = self._bytes = 0
+        self._length = self._bytes = self._taken_in_turn = 0
         self._queues: dict[Topic, deque[Message]] = {}
         self._sizes: dict[Topic, int] = {}
         self._turns: deque[Topic] = deque()
@@ -44,15 +51,18 @@ class Inbox:
         return True
 
     def take(self) -> Message:
-        topic = self._turns.popleft()
+        topic = self._turns[0]
         message = self._queues[topic].popleft()
         size = len(message.payload) + _OVERHEAD
         self._sizes[topic] -= size
         self._bytes, self._length = self._bytes - size, self._length - 1
-        if self._sizes[topic]:
-            self._turns.append(topic)
-        else:
-            del self._queues[topic], self._sizes[topic]
+        self._taken_in_turn += size
+        if not self._sizes[topic]:
+            del self._queues[topic], self._sizes[topic], self._turns[0]
+            self._taken_in_turn = 0
+        elif self._taken_in_turn >= TURN_BYTES:
+            self._turns.rotate(-1)
+            self._taken_in_turn = 0
         if not self._length:
             self._has_messages.clear()
         return message
@@ -61,10 +71,24 @@ class Inbox:
         while True:
             await self._has_messages.wait()
             started = time.monotonic()
-            while self._length and time.monotonic() < started + TURN_SECONDS:
+            while self._length and time.monotonic() < started + _TURN_SECONDS:
                 handle(self.take())
-            if (busy := time.monotonic() - started) >= TURN_SECONDS:
+            if (busy := time.monotonic() - started) >= _TURN_SECONDS:
                 await self._let_transports_read(busy)
+
+    async def between_messages(self, items: Iterable[Item]) -> AsyncIterator[Item]:
+        """For a long job on the event loop. Messages go first, but even under a flood it gets on."""
+        started = time.monotonic()
+        for item in items:
+            yield item
+            if (busy := time.monotonic() - started) >= _SLICE_SECONDS:
+                until = time.monotonic() + _PRECEDENCE * min(busy, _TURN_SECONDS)
+                # One turn of the loop reads, and the next hands over.
+                await asyncio.sleep(0)
+                await asyncio.sleep(0)
+                while self._length and time.monotonic() < until:  # noqa: ASYNC110
+                    await asyncio.sleep(0)
+                started = time.monotonic()
 
     async def _let_transports_read(self, seconds: float) -> None:
         """A backlog should form here, where senders take turns, not in the broker."""

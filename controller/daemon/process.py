@@ -1,6 +1,7 @@
 """The daemon as a process: it runs until a signal stops it, and reloads at another."""
 
 import asyncio
+import gc
 import sys
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -14,8 +15,10 @@ from controller.settings.site import SiteSettings, load_settings
 
 
 def run_daemon(config: Path | None, embed_broker: bool, record: Path | None) -> None:
-    # A thread that renders metrics then holds up a report for a millisecond, not five.
-    sys.setswitchinterval(0.001)
+    # The thread that writes a push waits for the interpreter after each call to SQLite, 5 ms unless told.
+    sys.setswitchinterval(0.0002)
+    # A full collection stops the loop while it looks at every node, and would come every few seconds.
+    gc.set_threshold(5000, 5, 50)
     asyncio.run(_run(config, embed_broker, record))
 
 

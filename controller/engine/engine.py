@@ -135,9 +135,13 @@ class Engine:
             pushes += self.restore(
                 old.id, versions.wanted, versions.held, old.estimator.own, versions.is_ours, memory
             )
-            # Its parts refer to it, and a collection of thousands of such cycles would stall all reports.
-            vars(old).clear()
+            old.dismantle()
         return pushes
+
+    def forget_node(self, node: str) -> None:
+        self.outdated.pop(node, None)
+        if tracker := self.nodes.pop(node, None):
+            tracker.dismantle()
 
     def waiting_for(self, receiver: str) -> list[str]:
         return list(self._waiting.get(receiver, ()))

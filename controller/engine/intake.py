@@ -94,8 +94,7 @@ class Intake:
         return self._answers(self.engine.renew(nodes))
 
     def forget(self, node: str) -> None:
-        self.engine.nodes.pop(node, None)
-        self.engine.outdated.pop(node, None)
+        self.engine.forget_node(node)
         self.records.pop(node, None)
 
     def last_answers(self, transport: str) -> list[Answer]:

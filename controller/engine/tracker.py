@@ -88,6 +88,10 @@ class Tracker:
             pass
         return any_waited
 
+    def dismantle(self) -> None:
+        """Its parts refer to it, so its memory would otherwise wait for a full collection."""
+        vars(self).clear()
+
     def _take_unusual(self, entry: PackedReport) -> bool:
         """Gives whether the steering should look at the node."""
         verdict, steering, identity = self.sequence.take(entry), self.steering, self.identity

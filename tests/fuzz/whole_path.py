@@ -19,7 +19,6 @@ from benchmarks.cases import CASES
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.storage.store import Store
 from controller.daemon.transports.protocol import Message
-from controller.daemon.web.metrics import render
 from controller.daemon.web.views import Views
 from controller.engine.engine import Engine
 from controller.settings.site import settings_from
@@ -168,7 +167,7 @@ class _Site:
 
     async def _look(self):
         views = Views(self.dispatcher)
-        assert b"motetune_nodes" in render(await views.for_metrics())
+        assert b"motetune_nodes" in await views.metrics()
         json.dumps(await views.node("node"), allow_nan=False)
         for node in (await views.site())["nodes"]:
             typed(node, Node)

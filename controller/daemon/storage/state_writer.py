@@ -73,7 +73,9 @@ class StateWriter:
             self.fault = None
             for answer in answers.values():
                 self._send(answer)
-            if changes or not self._is_all_in_the_file:
+            self._is_all_in_the_file &= not changes
+            # A push that waits goes first, and its own write comes back here.
+            if not (self._is_all_in_the_file or self._answers):
                 self._is_all_in_the_file = await self._on_disk(self._store.checkpoint)
             return True
 

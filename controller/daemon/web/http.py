@@ -1,4 +1,4 @@
-"""The read-only routes. Threads render them, so that a slow client or a large site stalls no report."""
+"""The read-only routes. Threads serve them, so that a slow client stalls no report."""
 
 import asyncio
 import concurrent.futures
@@ -16,7 +16,6 @@ from urllib.parse import parse_qs, unquote
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from controller.daemon.logs import log
-from controller.daemon.web import metrics
 from controller.daemon.web.views import Views
 from controller.errors import InputError, cause_of
 from controller.settings.addresses import Address
@@ -70,8 +69,7 @@ class _Server(socketserver.ThreadingTCPServer):
                     health, HTTPStatus.OK if health["status"] == "ok" else HTTPStatus.SERVICE_UNAVAILABLE
                 )
             case ["metrics"]:
-                text = metrics.render(self._ask(views.for_metrics()))
-                return HTTPStatus.OK, CONTENT_TYPE_PLAIN_0_0_4, text
+                return HTTPStatus.OK, CONTENT_TYPE_PLAIN_0_0_4, self._ask(views.metrics())
             case ["api", "nodes"] if "id" in (keys := parse_qs(query)):
                 # A browser would fold an id such as `..` out of a path.
                 return self._node(keys["id"][0])

@@ -75,15 +75,20 @@ _BY_LABEL = (
     ("problems", "nodes_with_problem", "Nodes that have this problem", "code"),
     ("links", "link_connected", "1 if the broker or port is open", "link"),
 )
+_LINES_IN_A_PART = 500
 _BUILD = version("motetune"), platform.python_version()
 
 
-def render(snapshot: Json) -> bytes:
-    return generate_latest(_Site(snapshot)) + "".join(_node_lines(snapshot)).encode()
+def render(snapshot: Json) -> Iterator[bytes]:
+    """In parts, between which other work can be done."""
+    yield generate_latest(_Site(snapshot))
+    lines = _node_lines(snapshot)
+    while part := "".join(itertools.islice(lines, _LINES_IN_A_PART)):
+        yield part.encode()
 
 
 def _node_lines(snapshot: Json) -> Iterator[str]:
-    """The library takes 15 µs a line, which for a large site would keep reports waiting for seconds."""
+    """The library takes 15 µs a line, which for a large site comes to seconds."""
     site = _quoted(snapshot["site"])
     nodes = [(_quoted(node["id"]), node) for node in snapshot["described"]]
     for key, name, text in _OF_A_NODE:

@@ -7,13 +7,11 @@ from math import isnan
 from controller.daemon.activity import TREND_COLUMNS, trend_point
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.storage.counter_marks import Counts
+from controller.daemon.web import metrics
 from controller.daemon.web.counters import SITE, counts_of_node, counts_of_site, with_counts
 from controller.engine.site_totals import SiteTotals
 from controller.engine.snapshot import Json
 from controller.engine.tracker import Tracker
-
-# Nodes described between two turns of the event loop, which keeps a scrape from stalling reports.
-_NODES_AT_ONCE = 25
 
 
 class Views:
@@ -50,12 +48,18 @@ class Views:
         ]
         return {"nodes": nodes, **self._dispatcher.intake.counts()}
 
-    async def for_metrics(self) -> Json:
+    async def metrics(self) -> bytes:
         async with self._scraping:
             counts: Counts = {}
             snapshot = await self._gather(counts)
-            snapshot = with_counts(snapshot, self._dispatcher.counter_marks.steady(counts))
-            await asyncio.to_thread(self._dispatcher.counter_marks.write)
+            snapshot = await asyncio.to_thread(self._with_steady_counts, snapshot, counts)
+        parts = self._dispatcher.inbox.between_messages(metrics.render(snapshot))
+        return b"".join([part async for part in parts])
+
+    def _with_steady_counts(self, snapshot: Json, counts: Counts) -> Json:
+        marks = self._dispatcher.counter_marks
+        snapshot = with_counts(snapshot, marks.steady(counts))
+        marks.write()
         return snapshot
 
     def _note_restored_counts(self) -> None:
@@ -105,11 +109,9 @@ class Views:
         }
 
     async def _trackers(self, names: list[str]) -> AsyncIterator[Tracker]:
-        for count, name in enumerate(names, 1):
+        async for name in self._dispatcher.inbox.between_messages(names):
             if tracker := self._dispatcher.intake.engine.nodes.get(name):
                 yield tracker
-            if count % _NODES_AT_ONCE == 0:
-                await asyncio.sleep(0)
 
     def _node(self, tracker: Tracker, with_surface: bool = False) -> Json:
         activity = self._dispatcher.activity

@@ -1,12 +1,15 @@
 """Bad and excessive input costs only itself."""
 
+import asyncio
+import itertools
 import random
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.daemon.inbox import MOST_BYTES, Inbox, Message
+from controller.daemon.inbox import MOST_BYTES, TURN_BYTES, Inbox, Message
 from controller.daemon.logs import NoticeLog
 from controller.engine.engine import MOST_EVENTS
 from controller.engine.intake import Intake
@@ -105,3 +108,35 @@ def test_a_flooding_sender_fills_only_its_share_and_waits_its_turn():
     assert accepted << 20 == pytest.approx(MOST_BYTES / 2, rel=0.05)
     assert inbox.offer(quiet)
     assert [inbox.take().topic.name for _ in range(3)] == ["flood", "quiet", "flood"]
+
+
+def test_a_few_small_reports_go_in_one_turn_but_a_stream_of_them_does_not():
+    inbox = Inbox()
+    for name, count in (("stream", 1000), ("burst", 5), ("quiet", 1)):
+        for _ in range(count):
+            inbox.offer(Message(Topic("lab", name, EVENTS), bytes(1000), False, "mqtt"))
+    names = [inbox.take().topic.name for _ in range(len(inbox))]
+    first = names.index("burst")
+    assert 0 < first <= TURN_BYTES / 1000
+    assert names[first:] == ["burst"] * 5 + ["quiet"] + ["stream"] * (1000 - first)
+
+
+@pytest.mark.parametrize("waiting", [3, 10**9], ids=["a few", "a flood"])
+async def test_a_long_job_lets_waiting_messages_go_first_and_still_ends(waiting, monkeypatch):
+    ticks, inbox, order = itertools.count(), Inbox(), []
+    monkeypatch.setattr("controller.daemon.inbox.time", SimpleNamespace(monotonic=lambda: next(ticks) / 800))
+    message = Message(Topic("lab", "node", EVENTS), b"{}", False, "mqtt")
+
+    def handle(_):
+        order.append("message")
+        if order.count("message") < waiting:
+            inbox.offer(message)
+
+    inbox.offer(message)
+    worker = asyncio.create_task(inbox.hand_to(handle))
+    async for _ in inbox.between_messages(range(20)):
+        order.append("job")
+    worker.cancel()
+    assert order[:2] == ["job", "message"]
+    assert order.count("job") == 20
+    assert order.count("message") == 3 if waiting == 3 else order.count("message") >= 20
