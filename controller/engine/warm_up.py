@@ -36,7 +36,7 @@ def warm_up_shadows() -> None:
     history = History(1)
     history.add(np.zeros(1), 1.0)
     history.shift(np.zeros(1))
-    history.forget_before_change((0, 0))
+    history.forget_before_change((0, 0), 0.0)
 
 
 def warm_up() -> None:

@@ -194,7 +194,7 @@ class Estimator:
         self.ledger.conduct.scale_slack(
             settings.w_max / 4 if settings.saves_battery else surface.cost_of(own)
         )
-        if surface.forget_before_change(surface.place_of(stretch.held)):
+        if surface.forget_before_change(surface.place_of(stretch.held), fit):
             self.recent.forget()
         return own_cost, is_drifting
 

@@ -32,7 +32,7 @@ _LEAST_FIRST_GAIN = 0.01
 _CHOOSING_MARGIN = 2.0
 _KEEPING_MARGIN = 0.5
 # Where no shadow meets the limits, one must come this much nearer to be worth a move.
-_NEARER = 0.8
+_NEARER = 0.88
 # At about equal radio time, a move must leave no more than this share of the delay.
 _SOONER = 0.9
 _SETTLED_MESSAGES = 500

@@ -6,12 +6,17 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks import battery
 from benchmarks.cases import CASES, GRID
 from benchmarks.speed.kinds import KINDS
 from benchmarks.trial import new_engine
 from benchmarks.truth import Truth
+from controller.estimation.shadows.grid_fit import GridFit
+from controller.estimation.shadows.spacing import Scales, make_grid
+from controller.settings.node import NodeSettings
 from emulator.deployment import Deployment
 from emulator.traffic import Changing, Poisson
+from firmware_sim.wire import Params
 from tests.helpers import node_spec, run
 from tests.programs import ROOT
 
@@ -75,3 +80,19 @@ for kind in KINDS:
 
 def test_no_report_has_to_wait_for_the_compiler():
     assert subprocess.check_output([sys.executable, "-c", _LATE_COMPILES], cwd=ROOT, text=True) == ""
+
+
+@pytest.mark.parametrize("name", ["random polls, 12 s", "buffer fills first"])
+@pytest.mark.parametrize("seed", range(4))
+def test_steady_traffic_keeps_its_evidence_though_shadows_come_back_and_estimates_settle(name, seed):
+    case = battery.WORLDS[name]
+    engine = new_engine(case.settings)
+    Deployment([case.node], engine, seed).run_messages(case.node.id, 6000)
+    assert engine.nodes[case.node.id].estimator.surface.history.messages > 5000
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.3, 1.0, 3.0])
+def test_a_grid_that_still_fits_has_the_batch_that_sparse_traffic_needs(gap):
+    settings, held = NodeSettings(), Params(0, 0.0, 64, 0)
+    grid, sparse = make_grid(settings, Scales(1.0, False, gap=gap), held, held), Scales(1.0, False, gap=10.0)
+    assert GridFit().is_outgrown(grid, sparse, settings, False) or 2 in grid.counts

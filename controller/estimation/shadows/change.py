@@ -11,17 +11,21 @@ _LASTING_BATCHES = 3
 _ESTABLISHED_MESSAGES = 200
 # Standard errors. It is tested at every batch after every stretch, on noise that is itself uncertain.
 CLEAR_SCORE = 6.0
+_LEAST_WANDER = 0.01
 
 
 @step
-def likeliest_change(costs: Floats, messages: Floats, batches: int) -> tuple[float, int]:
+def likeliest_change(
+    costs: Floats, messages: Floats, start: int, stop: int, wander: float
+) -> tuple[float, int]:
     """The score and first batch of the best split in two, or no score while that split is too recent."""
     best, best_first, lasting = 0.0, 0, False
-    for first in range(_LASTING_BATCHES, batches - _LASTING_BATCHES + 1):
-        old, old_mean, old_variance = _moments(costs, messages, 0, first)
-        new, new_mean, new_variance = _moments(costs, messages, first, batches)
+    for first in range(start + _LASTING_BATCHES, stop - _LASTING_BATCHES + 1):
+        old, old_mean, old_variance = _moments(costs, messages, start, first)
+        new, new_mean, new_variance = _moments(costs, messages, first, stop)
         # A calm spell in wild traffic is no change, so it is judged by the wilder of the two.
-        noise = old_variance / old + max(old_variance, new_variance) / new + (0.01 * old_mean) ** 2
+        noise = old_variance / old + max(old_variance, new_variance) / new
+        noise += (max(wander, _LEAST_WANDER) * old_mean) ** 2
         score = abs(new_mean - old_mean) / np.sqrt(noise)
         if old >= _ESTABLISHED_MESSAGES and score > best:
             best, best_first, lasting = score, first, new >= _LASTING_MESSAGES

@@ -8,7 +8,7 @@ import numpy as np
 from controller.estimation.persistence import Memory, revived
 from controller.estimation.shadows import change, cost_rows
 from controller.estimation.shadows.cost_rows import Gaps
-from firmware_sim.compiled.arrays import Floats, Indices
+from firmware_sim.compiled.arrays import Flags, Floats, Indices
 from firmware_sim.compiled.jit import hot_kernel, step
 
 MEMORY_MESSAGES = 20_000
@@ -19,12 +19,14 @@ _EVEN_AGE = 500
 
 
 class History:
-    REMEMBERED = ("rows", "_gaps", "_lowest", "_messages")
+    REMEMBERED = ("rows", "_gaps", "_lowest", "_messages", "_added", "_own_from")
 
     def __init__(self, shadows: int) -> None:
         self.rows = 0
         self._gaps = np.zeros((_ROWS, shadows), np.uint16)
         self._lowest, self._messages = np.zeros(_ROWS), np.zeros(_ROWS)
+        # In messages. Before its `_own_from`, a shadow's past is borrowed from a neighbour.
+        self._added, self._own_from = 0.0, np.zeros(shadows, np.float32)
 
     @property
     def messages(self) -> float:
@@ -40,14 +42,15 @@ class History:
                 self.add(costs.astype(float), messages)
 
     def add(self, costs: Floats, messages: float) -> None:
-        spare = np.empty(len(costs))
+        spare, self._added = np.empty(len(costs)), self._added + messages
         self.rows = _add(self._gaps, self._lowest, self._messages, self.rows, costs, float(messages), spare)
 
     def shift(self, costs: Floats) -> None:
         """Add so much a message to each shadow's past."""
         _shift(self._gaps, self._lowest, self._messages, self.rows, costs, np.empty(len(costs)))
 
-    def resample(self, sources: Indices) -> None:
+    def resample(self, sources: Indices, is_kept: Flags) -> None:
+        self._own_from = np.where(is_kept, self._own_from[sources], np.float32(self._added))
         self._gaps = np.ascontiguousarray(self._gaps[:, sources])
 
     def compare(self, shadow: int) -> tuple[float, Floats, Floats]:
@@ -56,11 +59,19 @@ class History:
         cost = _compare(self._gaps, self._lowest, self._messages, self.rows, shadow, gains, variances)
         return cost, gains, variances
 
-    def forget_before_change(self, shadows: tuple[int, int]) -> bool:
-        """If the cost of one of `shadows` has shifted for good, keep only what came after."""
-        before, spare = self.rows, np.empty(_ROWS)
-        self.rows = _forget_before_change(self._gaps, self._lowest, self._messages, before, shadows, spare)
+    def forget_before_change(self, shadows: tuple[int, int], wander: float) -> bool:
+        """If the cost of one of `shadows` has shifted for good, keep only what came after.
+
+        `wander` is the share by which it may drift with no change in the world.
+        """
+        before, table = self.rows, (self._gaps, self._lowest, self._messages)
+        ages = self._age(shadows[0]), self._age(shadows[1])
+        self.rows = _forget_before_change(*table, before, shadows, ages, wander, np.empty(_ROWS))
         return self.rows < before
+
+    def _age(self, shadow: int) -> float:
+        own_from: float = self._own_from.item(shadow)
+        return self._added - own_from if own_from else np.inf
 
 
 @hot_kernel
@@ -133,13 +144,22 @@ def _compare(
 
 @hot_kernel
 def _forget_before_change(
-    gaps: Gaps, lowest: Floats, messages: Floats, rows: int, shadows: tuple[int, int], costs: Floats
+    gaps: Gaps,
+    lowest: Floats,
+    messages: Floats,
+    rows: int,
+    shadows: tuple[int, int],
+    ages: tuple[float, float],
+    wander: float,
+    costs: Floats,
 ) -> int:
     best, best_first = 0.0, 0
-    for shadow in shadows:
-        for row in range(rows):
-            costs[row] = lowest[row] + cost_rows.read(gaps[row, shadow])
-        score, first = change.likeliest_change(costs, messages, rows)
+    for which in range(2):
+        start, age = rows, ages[which]
+        while start and messages[start - 1] <= age:
+            start, age = start - 1, age - messages[start - 1]
+            costs[start] = lowest[start] + cost_rows.read(gaps[start, shadows[which]])
+        score, first = change.likeliest_change(costs, messages, start, rows, wander)
         if score > best:
             best, best_first = score, first
     # The change began somewhere within a row, which may be the first of the new ones.

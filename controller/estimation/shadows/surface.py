@@ -132,9 +132,12 @@ class Surface:
             self.prices = prices
             return True
         shift = prices.alpha * (self._radio(prices) - self._radio(old)) / self.messages
-        change = float(np.abs(shift / np.maximum(self.split.costs(self.settings), 1e-12)).max())
+        # Attempts cost all shadows much the same, so their price leaves the noise of a comparison as it was.
+        of_attempts = prices.alpha * (prices.attempt - old.attempt) * self._uses[1] / self.messages
+        costs = np.maximum(self.split.costs(self.settings), 1e-12)
+        change, sweep = (float((np.abs(part) / costs).max()) for part in (shift, shift - of_attempts))
         is_other_tail = abs(prices.tail - old.tail) > _SWEEPING * max(prices.tail, old.tail) / 2
-        if is_other_tail or not self.knows_uses or change > (_SWEEPING if slight_will_do else _SWEEPING / 3):
+        if is_other_tail or not self.knows_uses or sweep > (_SWEEPING if slight_will_do else _SWEEPING / 3):
             return False
         if change > _SLIGHT:
             self.history.shift(shift.astype(float))
@@ -177,13 +180,16 @@ class Surface:
         risks = self._totals[rows.LOST :, longer]
         self._totals, self._uses = (np.ascontiguousarray(t[:, sources]) for t in (self._totals, self._uses))
         self._totals[rows.LOST :] = risks
-        self.history.resample(sources)
+        is_kept = (old.theta[from_rows] == grid.theta) & (old.batch[from_rows] == grid.batch)
+        self.history.resample(sources, np.outer(is_kept, old.w[from_columns] == grid.w).ravel())
         self._bank.resample(sources)
         self._places.clear()
         self.grid, self.unbatched = grid, grid.nearest(0.0, self.settings.theta_max)
 
-    def forget_before_change(self, shadow: int) -> bool:
-        changed = self.history.forget_before_change((shadow, self.unbatched))
+    def forget_before_change(self, shadow: int, polls: PollFit) -> bool:
+        # Calls that are counted at their mean length cost more or less as that estimate settles.
+        wander = polls.interval_error / 2 if polls.waits_are_draws else 0.0
+        changed = self.history.forget_before_change((shadow, self.unbatched), wander)
         if changed:
             keep = 1 / self.messages
             self._totals *= keep

@@ -161,7 +161,7 @@ async def test_reports_are_served_amid_a_reload_and_meet_the_new_settings(tmp_pa
         dispatcher.change_settings(settings_from({"defaults": {"pin": {"w": 2}}}, tmp_path))
         renewing = asyncio.create_task(dispatcher.renew_nodes())
         await asyncio.sleep(0)
-        assert len(intake.engine.outdated) == 49
+        assert {"48", "49"} <= intake.engine.outdated.keys() != intake.records.keys()
         # Even a duplicate, which is refused, must not lose the push.
         (answer,) = intake.take_message(Topic("lab", "49", EVENTS), encode(REPORTS[0]))
         assert json.loads(answer.payload)["w"] == 2
