@@ -28,6 +28,8 @@ _LEAST_ROWS = 3
 _LEAST_GAIN = 0.002
 # Nor is a first move worth the risk that the model errs, as when other nodes react to this one.
 _LEAST_FIRST_GAIN = 0.01
+# Where this share of the cost is at stake, each message spent in making sure costs more than luck could.
+_VAST_GAIN, _VAST_SCORE = 0.6, 1.5
 # Standard errors inside its limits that a shadow must be to be chosen, and to be kept.
 _CHOOSING_MARGIN = 2.0
 _KEEPING_MARGIN = 0.5
@@ -110,8 +112,7 @@ class AutoPolicy:
         rows, least = surface.history.rows, ABOUT_EQUAL_RADIO if settings.saves_battery else _LEAST_GAIN
         better = allowed & _gains_clearly(comparison, widened(_LATER_SCORE, rows), least)
         if np.count_nonzero(better) and (
-            self._has_moved
-            or (better & _gains_clearly(comparison, widened(_FIRST_SCORE, rows), _LEAST_FIRST_GAIN)).any()
+            self._has_moved or (better & _is_worth_leaving(comparison, rows)).any()
         ):
             return self._move(surface, comparison, better, f"over {surface.history.messages:,.0f} messages")
         if settings.saves_battery:
@@ -137,3 +138,8 @@ class AutoPolicy:
 
 def _gains_clearly(comparison: Comparison, score: float, least: float) -> Flags:
     return comparison.gains > np.maximum(score * comparison.errors, least * comparison.cost)
+
+
+def _is_worth_leaving(comparison: Comparison, rows: int) -> Flags:
+    is_sure = _gains_clearly(comparison, widened(_FIRST_SCORE, rows), _LEAST_FIRST_GAIN)
+    return is_sure | _gains_clearly(comparison, _VAST_SCORE, _VAST_GAIN)
