@@ -17,10 +17,11 @@ from controller.estimation.polls.source import PollSource
 from controller.estimation.radio.model import ASSUMED, MEASURED, RadioModel
 from controller.estimation.recent_cost import Recent
 from controller.estimation.savings import Savings
+from controller.estimation.shadows.comparison import Comparison, compare
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.grid_fit import GridFit
 from controller.estimation.shadows.prices import Prices, prices_of
-from controller.estimation.shadows.surface import Comparison, Surface
+from controller.estimation.shadows.surface import Surface
 from controller.estimation.shadows.world import World
 from controller.estimation.shadows.youth import Youth
 from controller.estimation.slopes.probes import Probes
@@ -109,7 +110,7 @@ class Estimator:
         assert self.surface is not None
         rules = self.ledger.rules
         doubt = self.radio.doubt(rules.lead, rules.in_force.airtime)
-        return self.surface.compare(shadow, self.polls.fit, doubt)
+        return compare(self.surface, shadow, self.polls.fit, doubt)
 
     def change_own(self, own: Params) -> None:
         grid = self.surface and self.surface.grid

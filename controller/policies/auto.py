@@ -6,8 +6,9 @@ import numpy as np
 
 from controller.estimation.batch_mean import widened
 from controller.estimation.estimator import Estimator
+from controller.estimation.shadows.comparison import Comparison
 from controller.estimation.shadows.grid import Grid
-from controller.estimation.shadows.surface import Comparison, Surface
+from controller.estimation.shadows.surface import Surface
 from controller.estimation.slopes.sample import Sample
 from controller.policies import limits
 from controller.policies.bounds import Bounds

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from controller.estimation.shadows.surface import Comparison, Surface
+from controller.estimation.shadows.comparison import Comparison
+from controller.estimation.shadows.surface import Surface
 from firmware_sim.compiled.arrays import Flags, Floats
 
 # Shares of the cost within which shadows count as equal.

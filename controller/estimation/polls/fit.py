@@ -1,15 +1,21 @@
 """How a node's receiver polls: how often, and whether on a grid, without memory, or only when called."""
 
-from math import e, exp, inf, log, sqrt
+from math import exp, inf, log, sqrt
 
 import numpy as np
 
 from controller.estimation.ledger.stretch import Marks
-from controller.estimation.polls.period import find_period
+from controller.estimation.polls.catches import (
+    ascending,
+    grid_of_catches,
+    is_of_timeouts,
+    is_the_traffics,
+    quantile,
+)
+from controller.estimation.polls.period import SHORTEST_INTERVAL, find_period
 from controller.estimation.polls.waits import Waits
 from firmware_sim.compiled.arrays import Flags, Floats
 
-SHORTEST_INTERVAL = 1e-4
 _MEMORY_POLLS = 2000
 _RECENT = 32
 # Standard errors beyond which a difference is real.
@@ -17,8 +23,6 @@ _CLEAR = 4.0
 _SURPRISE = 6.0
 # A gap this many times the usual is a clock that was set, not a way of polling.
 _CLOCK_JUMP = 100
-# Arrivals are on a timer if half of their gaps are within this share of the usual one.
-_REGULAR = 0.02
 # The tail is only estimated, so a call just after it may not have waited either.
 _TAIL_MARGIN = 1.05
 _SAME_PERIOD = 0.04
@@ -107,11 +111,12 @@ class PollFit:
         """Learn from gaps that hide no poll."""
         gaps = gaps[gaps >= SHORTEST_INTERVAL / 10]
         if len(gaps):
-            gaps = gaps[gaps <= _CLOCK_JUMP * _quantile(gaps, 0.75)]
+            gaps = gaps[gaps <= _CLOCK_JUMP * quantile(gaps, 0.75)]
         self._add_moments(True, len(gaps), float(gaps.sum()), float(gaps.dot(gaps)))
         self._gaps = _latest(self._gaps, gaps)
         if len(gaps):
-            self._find_period(shortest=0.7 * _quantile(self._gaps, 0.5), chance_width=inf)
+            shortest = max(0.7 * quantile(self._gaps, 0.5), SHORTEST_INTERVAL)
+            self.period = find_period(ascending(self._gaps), self.period or 0.0, shortest, inf) or None
 
     def add_caught(self, gaps: Floats, marks: Marks, arrivals: Floats, rethink: bool = True) -> None:
         """Learn from the gaps between caught polls, and from how long each call waited.
@@ -130,16 +135,7 @@ class PollFit:
         self._gaps = _latest(self._gaps, gaps[gaps >= SHORTEST_INTERVAL])
         self._waits = _latest(self._waits, waits)
         if len(waits) and len(self._gaps):
-            if self._wandering:
-                self.period = None
-            had_period = self.period
-            self._find_grid_of_catches()
-            if self.period and not (had_period or self._set_period) and self._is_of_timeouts(self.period):
-                self.period = None
-            is_new = self.period and not (had_period or self._set_period)
-            self._hides_period = bool(is_new and self._is_the_traffics(self.period or 0.0, arrivals))
-            if self._hides_period:
-                self.period = None
+            self._judge_catches(arrivals)
         if self.period or self._hides_period:
             self._wandering = 0.0
         if not self.period:
@@ -156,24 +152,16 @@ class PollFit:
             self._wandering = 0.0
         self.period = self._wandering or None
 
-    def _find_grid_of_catches(self) -> None:
-        """Periodic traffic puts even memoryless polls near a grid, though only to within a wait.
-
-        A true grid is sharper than that: the catches stay on it however the waits vary.
-        """
-        waits = _sorted(self._waits).tolist()
-        short, long = waits[len(waits) // 4], waits[3 * len(waits) // 4]
-        loose, spread, extent = e * sum(waits) / len(waits), 3 * (long - short), waits[-1] - waits[0]
-        was_on_grid = self.period or self._hides_period
-        # No call outlasts a period.
-        self._find_period(0.9 * long, loose if was_on_grid else min(loose, spread))
-        if not (self.period or was_on_grid) and extent > 3 * spread:
-            # A few waits differ, as when W has changed. Or the link has stalled, which leaves the grid.
-            self._find_period(0.9 * long, min(loose, extent))
-            if (step := self.period) and abs(
-                self._gaps - step * np.rint(self._gaps / step)
-            ).max() > extent / 8:
-                self.period = None
+    def _judge_catches(self, arrivals: Floats) -> None:
+        if self._set_period:
+            self.period, self._hides_period = self._set_period, False
+            return
+        former, gaps, waits = None if self._wandering else self.period, self._gaps, self._waits
+        found = grid_of_catches(gaps, waits, former, was_on_grid=bool(former or self._hides_period))
+        if found and not former and is_of_timeouts(found, gaps, waits):
+            found = None
+        self._hides_period = bool(found and not former and is_the_traffics(found, arrivals, waits))
+        self.period = None if self._hides_period else found
 
     def _judge_waits(self) -> None:
         self.call_waits.judge()
@@ -190,28 +178,6 @@ class PollFit:
             float(latest.sum()),
             float(latest.dot(latest)),
         )
-
-    def _is_of_timeouts(self, period: float) -> bool:
-        """Connects that time out make waits differ by whole steps, and catches no sharper than the rest."""
-        if self._waits.max() <= (1 + _REGULAR) * period:
-            return False
-        return _off_grid(self._gaps, period) > 0.5 * _off_grid(
-            self._waits - _quantile(self._waits, 0.5), period
-        )
-
-    def _is_the_traffics(self, period: float, arrivals: Floats) -> bool:
-        """A node on a timer catches every tenth poll, say. Only a long wait shows that none lie between."""
-        gaps = np.diff(arrivals)
-        usual = _quantile(gaps, 0.5) if len(gaps) else 0.0
-        on_a_timer = usual > 0 and _quantile(np.abs(gaps - usual), 0.5) < _REGULAR * usual
-        return bool(on_a_timer and self._waits.max() < period / 2)
-
-    def _find_period(self, shortest: float, chance_width: float) -> None:
-        if self._set_period and not self._complete:
-            self.period = self._set_period
-            return
-        shortest = max(shortest, SHORTEST_INTERVAL)
-        self.period = find_period(_sorted(self._gaps), self.period or 0.0, shortest, chance_width) or None
 
     def _add_moments(self, complete: bool, count: int, seconds: float, squares: float) -> None:
         keep = exp(-count / _MEMORY_POLLS)
@@ -235,18 +201,3 @@ def _latest(old: Floats, new: Floats) -> Floats:
     if len(new) > _RECENT:
         return np.concatenate(((new.min(), new.max()), new[2 - _RECENT :]))
     return np.concatenate((old[max(len(old) + len(new) - _RECENT, 0) :], new))
-
-
-def _off_grid(times: Floats, step: float) -> float:
-    return _quantile(np.abs(times - step * np.rint(times / step)), 0.5)
-
-
-def _quantile(values: Floats, share: float) -> float:
-    return _sorted(values).item(int(share * len(values)))
-
-
-def _sorted(values: Floats) -> Floats:
-    """Twice as quick as np.sort on so few."""
-    values = values.copy()
-    values.sort()
-    return values

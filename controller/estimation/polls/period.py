@@ -5,6 +5,7 @@ import numpy as np
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.compiled.jit import hot_kernel, step
 
+SHORTEST_INTERVAL = 1e-4
 # The gaps' standard deviation about whole periods, as shares of a period, for each case tried.
 _JITTERS = (0.003, 0.01, 0.03, 0.08, 0.15)
 # The share of gaps that may be off the grid, as when a receiver restarts.

@@ -18,29 +18,6 @@ def fade_in(totals: NDArray[np.float32], tally: Floats, keep: float) -> None:
 
 
 @hot_kernel
-def add_doubt(
-    variances: Floats,
-    doubt: Floats,
-    calling: NDArray[np.float32],
-    uses: NDArray[np.float32],
-    base: int,
-    weight: float,
-) -> None:
-    """Each shadow's gain on `base` is as unsure as the prices of what it uses more or less of."""
-    for shadow in range(len(variances)):
-        more = (
-            calling[shadow] - calling[base],
-            uses[0, shadow] - uses[0, base],
-            uses[1, shadow] - uses[1, base],
-        )
-        total = 0.0
-        for one in range(3):
-            for other in range(3):
-                total += doubt[one, other] * more[one] * more[other]
-        variances[shadow] += max(total, 0.0) * weight**2
-
-
-@hot_kernel
 def book(
     tally: Floats,
     costs: Floats,

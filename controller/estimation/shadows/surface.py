@@ -8,27 +8,19 @@ from numpy.typing import NDArray
 
 from controller.estimation.persistence import Memory
 from controller.estimation.polls.fit import PollFit
-from controller.estimation.shadows import backlog
 from controller.estimation.shadows import tally as rows
 from controller.estimation.shadows.bank import Bank
-from controller.estimation.shadows.booking import add_doubt, book, fade_in
+from controller.estimation.shadows.booking import book, fade_in
 from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.history import MEMORY_MESSAGES, History
-from controller.estimation.shadows.poll_luck import seconds_spared
 from controller.estimation.shadows.prices import Prices, cost, radio_time
 from controller.estimation.shadows.world import World
 from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import Params
 
-# The queueing model of `backlog` counts as this many messages of evidence, so real ones soon outweigh it.
-_MODEL_MESSAGES = 100
 # Shares of the cost. New prices that change less are put off; the past's noise is no guide to much more.
 _SLIGHT, _SWEEPING = 0.003, 0.3
-# In periods between messages.
-_SPARSE = 3
-# A batch seldom fills if it adds fewer than one in so many of the calls.
-_SELDOM = 5
 
 
 class Split(NamedTuple):
@@ -45,20 +37,12 @@ class Split(NamedTuple):
         return delay * self.delay + alpha * self.radio + rejection_cost * self.loss
 
 
-class Comparison(NamedTuple):
-    """Per message: one shadow's cost, what each shadow gains on it, and that gain's standard error."""
-
-    cost: float
-    gains: Floats
-    errors: Floats
-
-
 class Surface:
     REMEMBERED = (
         "history",
         "messages",
         "_totals",
-        "_uses",
+        "uses",
         "_seconds",
         "prices",
         "knows_uses",
@@ -83,7 +67,8 @@ class Surface:
         self._bank = Bank(shadows, list_up_to)
         self.prices = Prices(*settings.weights[:2], delay=settings.weights.delay)
         self._totals = np.zeros((rows.LATE + self.lists_messages, shadows), np.float32)
-        self._uses = np.zeros((rows.CATCHES - rows.VISITS, shadows), np.float32)
+        self.uses = np.zeros((rows.CATCHES - rows.VISITS, shadows), np.float32)
+        """Visits, attempts and seconds of lingering, in all."""
         self._places: dict[Params, int] = {}
         self._former_polls = 0.0, 0.0
         self._seconds = 0.0
@@ -103,7 +88,12 @@ class Surface:
     @property
     def visits(self) -> Floats:
         """Per message."""
-        return np.asarray(self._uses[0] / max(self.messages, 1.0), float)
+        return np.asarray(self.uses[0] / max(self.messages, 1.0), float)
+
+    @property
+    def calling(self) -> NDArray[np.float32]:
+        """Seconds in all."""
+        return self._totals[rows.CALLING, :]
 
     @property
     def lost(self) -> NDArray[np.float32]:
@@ -115,6 +105,10 @@ class Surface:
         """Between messages."""
         return self._seconds / max(self.messages, 1.0)
 
+    @property
+    def rate(self) -> float:
+        return self.messages / self._seconds
+
     def place_of(self, params: Params) -> int:
         """The nearest shadow. Every stretch asks for the same two."""
         if params not in self._places:
@@ -124,7 +118,7 @@ class Surface:
         return self._places[params]
 
     def cost_of(self, shadow: int) -> float:
-        return self._paid(self._totals, self._uses, shadow) / max(self.messages, 1.0)
+        return self._paid(self._totals, self.uses, shadow) / max(self.messages, 1.0)
 
     def reprice(self, prices: Prices, slight_will_do: bool) -> bool:
         """Apply new prices to the past too. False if they differ too much, so that it must start again."""
@@ -133,7 +127,7 @@ class Surface:
             return True
         shift = prices.alpha * (self._radio(prices) - self._radio(old)) / self.messages
         # Attempts cost all shadows much the same, so their price leaves the noise of a comparison as it was.
-        of_attempts = prices.alpha * (prices.attempt - old.attempt) * self._uses[1] / self.messages
+        of_attempts = prices.alpha * (prices.attempt - old.attempt) * self.uses[1] / self.messages
         costs = np.maximum(self.split.costs(self.settings), 1e-12)
         change, sweep = (float((np.abs(part) / costs).max()) for part in (shift, shift - of_attempts))
         is_other_tail = abs(prices.tail - old.tail) > _SWEEPING * max(prices.tail, old.tail) / 2
@@ -151,7 +145,7 @@ class Surface:
         before, self._former_polls = self._former_polls, (polls.mean_wait, polls.interval)
         tally = self._bank.run(self.grid.w, self.grid.theta, self.grid.counts, world)
         fade_in(self._totals, tally[: len(self._totals)], keep)
-        fade_in(self._uses, tally[rows.VISITS : rows.CATCHES], keep)
+        fade_in(self.uses, tally[rows.VISITS : rows.CATCHES], keep)
         book(tally, costs, self.prices, world.per_poll, polls.waits_are_draws, *before, *self._former_polls)
         self.messages, self.since_whole = keep * self.messages + messages, self.since_whole + messages
         self._seconds = keep * self._seconds + world.polls.end - world.polls.start
@@ -165,7 +159,7 @@ class Surface:
         moved, shift = slice(first, first + grid.movable * columns), np.zeros(self._totals.shape[1])
         shift[moved] = -self.history.compare(former)[1][shadow]
         self.history.shift(shift)
-        for table in (self._totals, self._uses):
+        for table in (self._totals, self.uses):
             table[:, moved] = (table[:, moved] + (table[:, [shadow]] - table[:, [former]])).clip(0)
         for each in (grid, self.whole_grid):
             each.theta[each.plain : each.plain + each.movable] = theta
@@ -178,7 +172,7 @@ class Surface:
         sources = (starts + from_columns).ravel()
         longer = (starts + old.w.searchsorted(grid.w).clip(0, len(old.w) - 1)).ravel()
         risks = self._totals[rows.LOST :, longer]
-        self._totals, self._uses = (np.ascontiguousarray(t[:, sources]) for t in (self._totals, self._uses))
+        self._totals, self.uses = (np.ascontiguousarray(t[:, sources]) for t in (self._totals, self.uses))
         self._totals[rows.LOST :] = risks
         is_kept = (old.theta[from_rows] == grid.theta) & (old.batch[from_rows] == grid.batch)
         self.history.resample(sources, np.outer(is_kept, old.w[from_columns] == grid.w).ravel())
@@ -193,54 +187,13 @@ class Surface:
         if changed:
             keep = 1 / self.messages
             self._totals *= keep
-            self._uses *= keep
+            self.uses *= keep
             self.messages, self._seconds, self.since_whole = 1.0, keep * self._seconds, 0.0
             self.keep(self.whole_grid)
         return changed
 
-    def compare(self, shadow: int, polls: PollFit, doubt: Floats | None = None) -> Comparison:
-        """`doubt` is the covariance of the prices of calling, a visit and an attempt."""
-        paid, gains, variances = self.history.compare(shadow)
-        if polls.period and not self.prices.tail:
-            luck = self._poll_luck(polls.period) / self.history.messages
-            paid, gains = paid + luck[shadow], gains + luck[shadow] - luck
-        settings, interval, messages = self.settings, polls.interval, self.history.messages
-        per_second = self.prices.alpha * self.prices.calling
-        if doubt is not None:
-            weight = self.prices.alpha / self.messages
-            add_doubt(variances, doubt, self._totals[rows.CALLING], self._uses, shadow, weight)
-        if polls.waits_are_draws:
-            # Calls were counted at their mean length, which is itself only estimated.
-            radio = self._totals[rows.CALLING].astype(float)
-            variances += ((radio - radio[shadow]) * (per_second * polls.interval_error / self.messages)) ** 2
-        else:
-            # A shadow may have been lucky so far never to just miss a poll. Allow for one such miss.
-            variances += (per_second * interval / messages) ** 2
-        if settings.per_poll and not self.lists_messages:
-            rate, capacity = self.messages / self._seconds, settings.per_poll / interval
-            plain = self.grid.theta[: self.grid.plain]
-            excess = backlog.cost_of_overfilling(plain, rate, capacity, settings.rejection_cost)
-            excess = excess[plain.searchsorted(self.grid.theta)]
-            excess = (excess * (_MODEL_MESSAGES / messages)).repeat(len(self.grid.w))
-            gains += excess[shadow] - excess
-        return Comparison(paid, gains, np.sqrt(variances))
-
-    def _poll_luck(self, period: float) -> Floats:
-        """In cost."""
-        columns, spared, prices = len(self.grid.w), np.zeros(self._totals.shape[1]), self.prices
-        first, calls = self.grid.plain * columns, self._uses[0]
-        seconds_spared(self._totals[rows.CALLING, first:], calls[first:], columns, period, spared[first:])
-        if self.mean_gap > _SPARSE * period:
-            seconds_spared(self._totals[rows.CALLING, :first], calls[:first], columns, period, spared[:first])
-        else:
-            # Plain shadows then keep step with the polls, and so does one whose batch seldom fills.
-            by_count = 1 - calls[first - columns : first] / calls[first:].reshape(-1, columns).clip(1.0)
-            spared[first:] *= (_SELDOM * by_count).clip(0.0, 1.0).ravel()
-        waiting = self.messages / calls.clip(1.0)
-        return np.asarray(spared * (prices.alpha * prices.calling + prices.delay * waiting))
-
     def _radio(self, prices: Prices) -> Floats:
-        visits, tries, lingering = self._uses
+        visits, tries, lingering = self.uses
         radio: Floats = radio_time(prices, self._totals[rows.CALLING], visits, tries, lingering)  # type: ignore
         return radio
 

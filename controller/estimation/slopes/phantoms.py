@@ -17,22 +17,8 @@ MOST_PHANTOMS = 12
 
 SPA_STATE = np.dtype(
     [
-        *[
-            (name, "f8")
-            for name in (
-                "delay",
-                "alpha",
-                "rejection_cost",
-                "calling",
-                "visit",
-                "attempt",
-                "interval",
-                "timer_end",
-                "timers",
-                "settled",
-                "cut",
-            )
-        ],
+        *[(name, "f8") for name in ("delay", "alpha", "rejection_cost", "calling", "visit", "attempt")],
+        *[(name, "f8") for name in ("interval", "timer_end", "timers", "settled", "cut")],
         ("weight", "f8", (MOST_PHANTOMS,)),  # how many phantoms each stands for; 0 if it is free
         ("lead", "f8", (MOST_PHANTOMS,)),  # what those merged into it had cost beyond it
         ("born", "f8", (MOST_PHANTOMS,)),
