@@ -30,7 +30,7 @@ def learned_by(tracker: Tracker) -> Memory:
         and {
             "grid": list(map(plain, surface.grid)),
             "whole_grid": list(map(plain, surface.whole_grid)),
-            "lists_messages": estimator.sees_leaving,
+            "lists_messages": estimator.shadows.sees_leaving,
             "surface": remember(surface),
             "agreement": remember(estimator.agreement),
         },
@@ -54,7 +54,7 @@ def teach(tracker: Tracker, memory: Memory) -> None:
         return
     recall(tracker.steering.step_back, memory.get("step_back", {}))
     if costs := memory["costs"]:
-        surface = estimator.start_surface(Grid(*map(revived, costs["grid"])), costs["lists_messages"])
+        surface = estimator.shadows.start_surface(Grid(*map(revived, costs["grid"])), costs["lists_messages"])
         surface.whole_grid = Grid(*map(revived, costs.get("whole_grid", costs["grid"])))
         recall(surface, costs["surface"])
         recall(estimator.agreement, costs["agreement"])

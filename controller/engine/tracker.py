@@ -115,7 +115,7 @@ class Tracker:
     def _hear(self, entry: PackedReport, restarted: bool) -> None:
         steering, own, held = self.steering, self.estimator.own, entry.params
         if held.version == 0 and held != own and not self.identity.is_shared:
-            self.estimator.change_own(held)
+            self.estimator.shadows.change_own(held)
             steering.step_back.note_restart()
         if self.settings.only_observes:
             steering.versions = Versions(held)

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from math import isclose
 
-from msgspec import structs
-
 from controller.estimation.ledger.ledger import Ledger
 from controller.estimation.ledger.stretch import Books, Stretch
 from controller.estimation.link_fit import LinkFit
@@ -17,17 +15,15 @@ from controller.estimation.polls.source import PollSource
 from controller.estimation.radio.model import ASSUMED, MEASURED, RadioModel
 from controller.estimation.recent_cost import Recent
 from controller.estimation.savings import Savings
+from controller.estimation.shadow_keeper import ShadowKeeper
 from controller.estimation.shadows.comparison import Comparison, compare
-from controller.estimation.shadows.grid import Grid
 from controller.estimation.shadows.grid_fit import GridFit
-from controller.estimation.shadows.prices import Prices, prices_of
+from controller.estimation.shadows.prices import prices_of
 from controller.estimation.shadows.surface import Surface
 from controller.estimation.shadows.world import World
-from controller.estimation.shadows.youth import Youth
-from controller.estimation.slopes.probes import Probes
 from controller.estimation.slopes.sample import Sample, take_sample
 from controller.estimation.world_fit import WorldFit
-from controller.settings.node import MAX_TRACKED_THETA, NodeSettings
+from controller.settings.node import NodeSettings
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import Params
 
@@ -51,22 +47,19 @@ class Estimator:
 
     def __init__(self, settings: NodeSettings, own: Params) -> None:
         self.settings = settings
-        self.own = own
-        """The values that the node has when it is left alone."""
         self.radio = RadioModel(settings.told_radio)
         self.ledger = Ledger(settings, self.radio.observations.add)
         self.polls = PollSource(settings.poll_period)
         self.link = LinkFit()
         self.recent = Recent()
         self.agreement = Agreement()
-        self.surface: Surface | None = None
         self.savings = Savings()
         self.phantoms_cut = 0
         self.stretches = 0
         self._world_fit = WorldFit(settings, self.ledger.rules, self.polls, self.link, self.radio)
-        self._probes = Probes(settings, self._listed(bool(settings.ttl)))
+        self._phase, self._grid_fit = PhaseGuard(), GridFit()
+        self.shadows = ShadowKeeper(settings, own, self._world_fit, self._grid_fit)
         self._pace = Pace(has_limits=settings.max_delay is not None or settings.max_loss is not None)
-        self._phase, self._grid_fit, self._youth = PhaseGuard(), GridFit(), Youth()
         self._waiting: list[Stretch] = []
         self._held: Params | None = None
         self._tail = 0.0
@@ -84,9 +77,13 @@ class Estimator:
         return bool(self._waiting)
 
     @property
-    def sees_leaving(self) -> bool:
-        """Whether messages have been seen to go unsent, or must."""
-        return self._probes.capacity > 0
+    def own(self) -> Params:
+        """The values that the node has when it is left alone."""
+        return self.shadows.own
+
+    @property
+    def surface(self) -> Surface | None:
+        return self.shadows.surface
 
     @property
     def books(self) -> Books:
@@ -112,20 +109,6 @@ class Estimator:
         doubt = self.radio.doubt(rules.lead, rules.in_force.airtime)
         return compare(self.surface, shadow, self.polls.fit, doubt)
 
-    def change_own(self, own: Params) -> None:
-        grid = self.surface and self.surface.grid
-        if grid and grid.values(grid.nearest(*own.values)) != own.values:
-            self.surface = None
-        self._grid_fit.is_outdated |= (own.batch is None) != (self.own.batch is None)
-        self.own = own
-
-    def count_at(self, shadow: int, former: int) -> None:
-        """Let the shadows that call by count have the θ of one plain shadow in place of another's."""
-        assert self.surface is not None
-        self._grid_fit.counting_theta = self.surface.grid.values(shadow).theta
-        self._grid_fit.is_outdated |= bool(self._youth)
-        self.surface.count_at(shadow, former)
-
     def follow(self, rows: Floats, held: Params, receiver: str | None) -> None:
         self._waiting += self.ledger.follow(rows, held, receiver)
 
@@ -138,27 +121,23 @@ class Estimator:
             return None
         return self._run(self._waiting.pop(0), receiver)
 
-    def start_surface(self, grid: Grid, leaving: bool) -> Surface:
-        """`leaving` says that messages have been seen to move or expire."""
-        settings = self.settings
-        if (listed := self._listed(leaving or bool(settings.ttl))) != self._probes.capacity:
-            self._probes = Probes(settings, listed)
-        self.surface = Surface(self._modelled(), grid, listed or self._listed(bool(settings.max_delay)))
-        return self.surface
-
     def _run(self, stretch: Stretch, receiver: ReceiverLog | None) -> Sample:
         books, held, fit = stretch.books, stretch.held, self.polls.fit
         previous, self._held = self._held or held, held
         has_moved = held != previous and held.values != previous.values
-        self._grid_fit.is_outdated |= (held.batch is None) != (previous.batch is None)
+        self.shadows.note_batch(previous, held)
         self.link.add(stretch.link_counts)
         rethink = self._follow_radio() or has_moved or self._is_due(stretch)
         world, leaving = self._world_fit.world(stretch, self.recent.books(books), receiver, rethink)
         prices = prices_of(self.settings.weights, self.radio.terms, world)
-        surface = self._fitting_surface(held, leaving, prices, world, rethink)
+        surface, is_other_model = self.shadows.surface_for(world, leaving, prices, held, rethink)
+        if is_other_model:
+            self._learn_again()
         is_priced = not self.radio.is_awaited and isclose(stretch.tail, world.tail, rel_tol=_SAME_TAIL)
         is_lasting = is_priced and not (stretch.spliced or has_moved)
-        sample = take_sample(stretch, is_lasting, world, fit, self._probes, prices, self.cost_of(books))
+        sample = take_sample(
+            stretch, is_lasting, world, fit, self.shadows.probes, prices, self.cost_of(books)
+        )
         own_cost, is_drifting = self._run_bank(surface, world, stretch)
         is_steady = not has_moved and surface.since_whole > sample.messages
         is_news = self._pace.add(sample.real_cost, sample.messages, is_steady, rethink)
@@ -172,10 +151,15 @@ class Estimator:
             exact = self.link.is_perfect and not (surface.lists_messages or fit.connects or world.tail)
             self.agreement.add(sample.real_cost, sample.twin_cost, sample.messages, exact)
         if stretch.spliced:
-            self._align_twin(stretch.backlog)
+            self.shadows.align_twin(stretch.backlog)
         elif is_priced:
             self.savings.add(books, self.radio.seconds(books.radio_use), sample.unbatched)
         return sample._replace(own_cost=own_cost, lasting=is_lasting and not is_drifting, is_news=is_news)
+
+    def _learn_again(self) -> None:
+        self.agreement = Agreement()
+        if self.radio.source == MEASURED and not self.shadows.youth:
+            self.ledger.shorten_stretches()
 
     def _is_due(self, stretch: Stretch) -> bool:
         # A loss that has no price would not show as a surprise in the cost.
@@ -191,7 +175,7 @@ class Estimator:
             world = world._replace(polls=polls)
         own = surface.place_of(self.own)
         own_cost = surface.run(world, fit, own)
-        self._youth.keep(world, stretch.marks, stretch.age)
+        self.shadows.youth.keep(world, stretch.marks, stretch.age)
         self.ledger.conduct.scale_slack(
             settings.w_max / 4 if settings.saves_battery else surface.cost_of(own)
         )
@@ -214,43 +198,3 @@ class Estimator:
             self.polls.fit.set_tail(tail)
             self.recent.forget(down_to=0.1)
         return radio.terms != former
-
-    def _align_twin(self, backlog: int) -> None:
-        """The twin has missed some arrivals. Behind a limit per poll that could show for a long time."""
-        rules = self.ledger.rules.in_force
-        if rules.per_poll:
-            # With no airtime, the twin has already had the visit that the node is about to report.
-            self._probes.align(backlog if rules.airtime else max(backlog - rules.per_poll, 0))
-
-    def _modelled(self) -> NodeSettings:
-        return structs.replace(self.settings, per_poll=self.ledger.rules.in_force.per_poll)
-
-    def _fitting_surface(
-        self, held: Params, leaving: bool, prices: Prices, world: World, rethink: bool
-    ) -> Surface:
-        old = self.surface
-        is_same_limit = old and old.settings.per_poll == world.per_poll
-        lists_enough = leaving <= self.sees_leaving
-        if old and is_same_limit and lists_enough and not (rethink or self._grid_fit.is_outdated):
-            return old
-        scales = self._grid_fit.scales(world, self.polls.fit, self.radio, old.mean_gap if old else None)
-        is_other_model = old and not (is_same_limit and old.reprice(prices, slight_will_do=not self._youth))
-        if is_other_model:
-            self.agreement = Agreement()
-            if self.radio.source == MEASURED and not self._youth:
-                self.ledger.shorten_stretches()
-        elif (
-            old
-            and lists_enough
-            and not self._grid_fit.is_outgrown(old.whole_grid, scales, old.settings, bool(self._youth))
-        ):
-            return old
-        grid = self._grid_fit.new_grid(self._modelled(), scales, held, self.own)
-        surface = self.start_surface(grid, leaving or self.sees_leaving)
-        surface.reprice(prices, slight_will_do=False)
-        self._youth.relive(surface, self.polls, self._world_fit.by_present_rules)
-        return surface
-
-    def _listed(self, is_needed: bool) -> int:
-        """How many of its messages a shadow must list; 0 if counting them will do."""
-        return min(max(self.settings.theta_max, self.own.theta) + 1, MAX_TRACKED_THETA) if is_needed else 0

@@ -1,6 +1,7 @@
 """Makes the world that a stretch's shadows meet, from all that has been learned of the node."""
 
 from math import inf
+from typing import NamedTuple
 
 from controller.estimation.ledger.learned_rules import LearnedRules
 from controller.estimation.ledger.stretch import Books, Stretch
@@ -12,30 +13,23 @@ from controller.estimation.shadows.world import World, draw_leaves
 from controller.settings.node import NodeSettings
 
 
-class WorldFit:
-    __slots__ = ("_link", "_polls", "_radio", "_rules", "_settings")
-
-    def __init__(
-        self, settings: NodeSettings, rules: LearnedRules, polls: PollSource, link: LinkFit, radio: RadioModel
-    ) -> None:
-        self._settings, self._rules, self._polls, self._link, self._radio = (
-            settings,
-            rules,
-            polls,
-            link,
-            radio,
-        )
+class WorldFit(NamedTuple):
+    settings: NodeSettings
+    rules: LearnedRules
+    polls: PollSource
+    link: LinkFit
+    radio: RadioModel
 
     def world(
         self, stretch: Stretch, recent: Books, receiver: ReceiverLog | None, rethink: bool
     ) -> tuple[World, bool]:
         """With whether its messages may leave unsent."""
-        ttl, arrivals, seconds = self._settings.ttl, stretch.arrivals.times, recent.buffered or inf
+        ttl, arrivals, seconds = self.settings.ttl, stretch.arrivals.times, recent.buffered or inf
         leaving = ttl, 0.0 if ttl else recent.expired / seconds, recent.moved / seconds
-        polls = self._polls.with_waits(self._polls.schedule(stretch, receiver, rethink), stretch.marks)
-        link = self._link.chances()
-        if not self._link.is_perfect:
-            link = self._rules.with_crowding(link)
+        polls = self.polls.with_waits(self.polls.schedule(stretch, receiver, rethink), stretch.marks)
+        link = self.link.chances()
+        if not self.link.is_perfect:
+            link = self.rules.with_crowding(link)
         leaves_at, expires = draw_leaves(arrivals, *leaving)
         return World(arrivals, leaves_at, expires, polls, link, *self._present()), any(leaving)
 
@@ -44,6 +38,6 @@ class WorldFit:
         return World(arrivals, leaves_at, expires, polls, link, *self._present())
 
     def _present(self) -> tuple[int, int, float, float, float, float, bool]:
-        (per_poll, retries, airtime, _), max_delay = self._rules.in_force, self._settings.max_delay or inf
-        tail, stays_linked = self._radio.terms.tail, bool(self._polls.fit.linked_for)
-        return per_poll, retries, airtime, float(max_delay), self._rules.lead, float(tail), stays_linked
+        (per_poll, retries, airtime, _), max_delay = self.rules.in_force, self.settings.max_delay or inf
+        tail, stays_linked = self.radio.terms.tail, bool(self.polls.fit.linked_for)
+        return per_poll, retries, airtime, float(max_delay), self.rules.lead, float(tail), stays_linked

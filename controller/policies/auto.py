@@ -82,7 +82,7 @@ class AutoPolicy:
         """The plain shadows find θ, and those that call by count follow them there."""
         if not surface.grid.movable or (guides := theta_for_counting(self._estimator, bounds)) is None:
             return None
-        self._estimator.count_at(*guides)
+        self._estimator.shadows.count_at(*guides)
         theta = surface.grid.values(self._shadow).theta
         if not wanted.batch or theta == wanted.theta:
             return None
