@@ -1,11 +1,14 @@
 """The files that studies write. matplotlib is loaded only when a figure is asked for."""
 
 import contextlib
+import itertools
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from controller.errors import InputError, cause_of
+from motetune._feedback import remark
 
 _FORMATS = (".png", ".svg", ".pdf")
 _STYLE = {
@@ -26,6 +29,30 @@ def writing(path: Path) -> Iterator[BinaryIO]:
             yield file
     except OSError as error:
         raise InputError(f"cannot write {path}: {cause_of(error)}") from None
+
+
+def write_keeping_old(path: Path, text: str) -> None:
+    """For files that users edit, such as settings and scenarios."""
+    content = text.encode()
+    try:
+        # An empty file holds nothing to lose, and a pipe must not be read.
+        if path.is_file() and (old := path.read_bytes()) not in (b"", content):
+            remark(f"The old {path} differs, and is kept as {_back_up(path, old)}.")
+    except OSError as error:
+        raise InputError(f"cannot keep a copy of {path}, so it is left as it is: {cause_of(error)}") from None
+    with writing(path) as file:
+        file.write(content)
+
+
+def _back_up(path: Path, content: bytes) -> Path:
+    """Never over an earlier copy, which may be the only one of the user's own file."""
+    copy, numbers = Path(f"{path}.bak"), itertools.count(2)
+    while copy.exists() or copy.is_symlink():
+        if copy.is_file() and copy.read_bytes() == content:
+            return copy
+        copy = Path(f"{path}.bak{next(numbers)}")
+    shutil.copy(path, copy)
+    return copy
 
 
 def check_plot_path(path: Path | None) -> None:

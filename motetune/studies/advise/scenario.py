@@ -11,7 +11,7 @@ from emulator.polls import PeriodicPolls, Polling
 from emulator.waits import ConnectSpec
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
-from motetune.studies.output_files import writing
+from motetune.studies.output_files import write_keeping_old
 
 _SCENARIO_MESSAGES = 20_000
 
@@ -20,9 +20,8 @@ def write_scenario(path: Path, studies: list[Study]) -> None:
     fitted = [study for study in studies if len(study.trace.seconds) > 1 and study.trace.seconds[-1] > 0]
     groups = {f"{re.sub(r'[/+#]', '_', study.trace.id)}-fitted": _group(study) for study in fitted}
     rate = sum(len(study.trace.seconds) / study.trace.seconds[-1] for study in fitted) or 1.0
-    with writing(path) as file:
-        file.write(b"# Traffic fitted to a trace by `motetune advise`.\n")
-        tomli_w.dump({"seconds": _short(min(_SCENARIO_MESSAGES / rate, 1e10)), "groups": groups}, file)
+    tables = tomli_w.dumps({"seconds": _short(min(_SCENARIO_MESSAGES / rate, 1e10)), "groups": groups})
+    write_keeping_old(path, f"# Traffic fitted to a trace by `motetune advise`.\n{tables}")
 
 
 def _group(study: Study) -> Json:

@@ -7,7 +7,7 @@ import tomli_w
 
 from controller.settings.broker import MqttSettings
 from firmware_sim.topics import DEFAULT_PREFIX
-from motetune.studies.output_files import writing
+from motetune.studies.output_files import write_keeping_old
 from motetune.studies.scenario.model import Group, Scenario
 
 
@@ -21,8 +21,7 @@ def write_daemon_settings(
         )
     if pty_link:
         settings["serial"] = [{"url": str(pty_link.absolute())}]
-    with writing(path) as file:
-        tomli_w.dump(settings, file)
+    write_keeping_old(path, tomli_w.dumps(settings))
 
 
 def node_tables(scenario: Scenario) -> dict[str, dict[str, Any]]:
