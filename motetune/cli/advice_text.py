@@ -37,16 +37,19 @@ def verdicts(nodes: list[Json]) -> Iterator[RenderableType]:
 def _verdict(node: Json) -> str:
     if node["held_out_error"] is None:
         return "That is too few to tell a saving from noise."
-    found = f"{node['held_out_saving']:z.1%} ± {node['held_out_error']:.1%} on parts of the trace held out"
+    error = f"± {node['held_out_error']:.1%}"
     if not node["pays"]:
         terms = "within max_delay" if node["objective"] == "battery" else "at this alpha and w_max"
+        found = f"{node['held_out_saving']:z.1%} {error} on parts of the trace held out"
         return f"Batching does not pay {terms}: the best values saved {found}."
     what = "Batching pays" if node["w"] else "Batching does not pay, but a smaller buffer does"
     w, theta = f"W = {node['w']:g} s", f"θ = {node['theta']}"
     values = f"{w}, {theta} and batch = {node['batch']}" if node["batch"] else f"{w} and {theta}"
     days, alone = figure(node["battery_days"]), figure(node["battery_days_unbatched"])
     life = f" The battery lasts {days} days, against {alone}." * bool(node["battery_days"])
-    return f"{what}: use {values}. That saved {found}.{life}"
+    saving = 1 - node["cost"] / node["cost_unbatched"]
+    measure = "radio time" if node["objective"] == "battery" else "cost"
+    return f"{what}: use {values}. That saved {saving:.1%} {error} of the {measure}.{life}"
 
 
 def _trade_off(node: Json) -> Table:

@@ -11,12 +11,13 @@ from emulator.polls import PeriodicPolls, PoissonPolls
 from emulator.traffic import Mmpp, Poisson, first_arrivals
 from motetune import advise as advise_on
 from motetune import link
+from motetune.cli.advice_text import verdicts
 from motetune.studies.advise.mmpp_fit import fit_mmpp
 from motetune.studies.advise.study import Study
 from motetune.studies.advise.verdict import verdict
 from motetune.traces.arrivals.read import Arrivals
 from tests.helpers import exact_cost
-from tests.programs import motetune, shared_data
+from tests.programs import ROOT, motetune, shared_data
 
 PRICES = ["--poll-period", 1, "--alpha", 100, "--rejection-cost", 300]
 
@@ -179,3 +180,32 @@ def test_advice_for_firmware_that_calls_by_count():
     times = first_arrivals(Poisson(1.0), np.random.default_rng(0), 8000)
     (node,) = advise_on(times, batch=True, poll_period=1, alpha=100, theta_max=8, rejection_cost=100).nodes
     assert (node.batch, node.theta, node.cost) == (6, 8, pytest.approx(10.92, rel=0.04))
+
+
+DOOR = ROOT / "examples" / "traces" / "door.csv"
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_no_pinned_w_beats_the_best_fixed_values(tmp_path, seed):
+    def cost(config=None):
+        return advise_on(DOOR, radio="wifi", seed=seed, config=config).nodes[0].cost
+
+    best = cost()
+    for w in (3, 4, 5, 6, 7):
+        (tmp_path / "pin.toml").write_text(f"[defaults]\npin = {{ w = {w} }}")
+        assert best <= 1.01 * cost(tmp_path / "pin.toml")
+
+
+def test_the_saving_that_is_printed_is_that_of_the_tables():
+    (node,) = advise_on(DOOR, radio="wifi", objective="battery", max_delay=600).as_dict()["nodes"]
+    saving = 1 - node["advised"]["radio_time"] / node["unbatched"]["radio_time"]
+    assert (saving, node["trade_off"][-1]["radio_saved"]) == pytest.approx((0.80, 0.80), abs=0.005)
+    assert saving - 3 * node["held_out_error"] < node["held_out_saving"] <= saving + 1e-5
+    assert any(f"saved {saving:.1%} ±" in str(line) for line in verdicts([node]))
+
+
+def test_a_batch_may_be_larger_than_a_block():
+    # Sixty readings share a visit of 2.88 s, and a block has ten.
+    keys = {"radio": "wifi", "objective": "battery", "max_delay": 3600, "theta_max": 100}
+    (node,) = advise_on(range(0, 12_000, 60), **keys).nodes
+    assert node.held_out_saving == pytest.approx(1 - (2.88 / 50 + 0.02) / 2.9, abs=0.01)

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ from motetune.studies.scenario.model import Group
 from motetune.studies.scenario.radios import rules_with
 from motetune.traces.arrivals.read import Arrivals
 
-# The trace is cut into blocks. Values are chosen on every second one and judged on the others.
-_BLOCKS = 20
+# The trace is cut into blocks, so that values can be judged on others than they were chosen on.
+_LEAST_BLOCKS, _BLOCKS = 4, 20
 _LEAST_BLOCK = 10
 _LONGEST_BLOCK, _LONGEST_SHARED_BLOCK = 2000, 400
 # A node has all but surely emptied this many polls after its timer, for each visit that it needs.
@@ -87,11 +88,19 @@ class Study:
         )
         return days and rounded(days)
 
-    def sample_network(self) -> FixedNetwork:
+    @property
+    def sample(self) -> Times:
         """The whole trace, unless it is long."""
-        return self.network_of(
-            [self.times] if len(self.times) <= _BLOCKS * self._longest_block else self.blocks
-        )
+        is_short = len(self.times) <= _BLOCKS * self._longest_block
+        return self.times if is_short else self.joined(self.blocks)
+
+    def joined(self, blocks: list[slice]) -> Times:
+        """End to end. Run apart, each would start with an empty buffer and cut a batch short."""
+        gaps = np.diff(self.times, prepend=0.0)
+        return np.concatenate([gaps[block] for block in blocks]).cumsum()
+
+    def sample_network(self) -> FixedNetwork:
+        return self.network_of([self.sample])
 
     def measure(self, network: FixedNetwork, values: Values) -> Figures:
         return figures([GroupRun(self.group, network.measure([values] * network.size))])
@@ -118,21 +127,20 @@ class Study:
         return max(_LONGEST_BLOCK // self.peers, _LONGEST_SHARED_BLOCK)
 
     @functools.cached_property
-    def blocks(self) -> list[Times]:
+    def blocks(self) -> list[slice]:
         count = min(_BLOCKS, len(self.times) // _LEAST_BLOCK)
-        return (
-            [block[: self._longest_block] for block in np.array_split(self.times, count)]
-            if count >= 4
-            else []
-        )
+        if count < _LEAST_BLOCKS:
+            return []
+        edges = [len(self.times) * index // count for index in range(count + 1)]
+        return [slice(start, min(end, start + self._longest_block)) for start, end in pairwise(edges)]
 
-    def choices(self, blocks: list[Times]) -> Choices:
+    def choices(self, times: Times) -> Choices:
         settings = self.settings
-        choices = Choices(self.nodes_of(blocks), settings.alpha, settings.rejection_cost, settings.allowed)
+        choices = Choices(self.nodes_of([times]), settings.alpha, settings.rejection_cost, settings.allowed)
         return choices._replace(own=self.unbatched, margin=_MARGIN) if settings.guards_loss else choices
 
-    def best_on(self, blocks: list[Times]) -> Values:
-        settings, network, choices = self.settings, self.network_of(blocks), self.choices(blocks)
+    def best_on(self, times: Times) -> Values:
+        settings, network, choices = self.settings, self.network_of([times]), self.choices(times)
         if settings.saves_battery:
             return least_radio(
                 functools.partial(self.measure, network), settings, choices, self.wait.interval

@@ -20,14 +20,14 @@ _LEAST_SAVING = 0.01
 
 def verdict(study: Study, online_messages: int) -> Json:
     saving, error = _held_out_saving(study)
-    pays = saving > max(_CLEAR * error, _LEAST_SAVING)
-    values = study.best_on(study.blocks) if pays else study.choices([study.times]).nearest(*study.unbatched)
-    whole = study.network_of([study.times])
-    advised, unbatched = study.measure(whole, values), study.measure(whole, study.unbatched)
-    added_loss = (advised["loss"] or 0) - (unbatched["loss"] or 0)
-    if pays and study.settings.guards_loss and added_loss > MOST_ADDED_LOSS:
-        # The blocks left out a burst.
-        values = study.best_on([study.times])
+    whole, least_saving = study.network_of([study.times]), max(_CLEAR * error, _LEAST_SAVING)
+    unbatched = study.measure(whole, study.unbatched)
+    if saving > least_saving:
+        values, advised = _best(study, whole, unbatched)
+        # Values from one half may save more on the other by breaking a limit there.
+        saving = min(saving, 1 - (advised["cost"] or 0.0) / (unbatched["cost"] or 1.0))
+    if not (pays := saving > least_saving):
+        values = study.choices(study.times).nearest(*study.unbatched)
         advised = study.measure(whole, values)
     return {
         "id": study.trace.id,
@@ -50,20 +50,38 @@ def verdict(study: Study, online_messages: int) -> Json:
     }
 
 
+def _best(study: Study, whole: FixedNetwork, unbatched: Figures) -> tuple[Values, Figures]:
+    """With what they do on the whole trace."""
+    sample = study.sample
+    advised = study.measure(whole, values := study.best_on(sample))
+    added_loss = (advised["loss"] or 0) - (unbatched["loss"] or 0)
+    if study.settings.guards_loss and added_loss > MOST_ADDED_LOSS and len(sample) < len(study.times):
+        # The sample left out a burst.
+        advised = study.measure(whole, values := study.best_on(study.times))
+    return values, advised
+
+
 def _held_out_saving(study: Study) -> tuple[float, float]:
     """As a share of the cost without batching, with its standard error."""
     if not study.blocks:
         return 0.0, np.inf
-    before, after = [], []
+    halves, blocks = [], []
     for fold in (0, 1):
-        judges, chosen = study.network_of(study.blocks[1 - fold :: 2]), study.best_on(study.blocks[fold::2])
-        before += _totals(study, judges, study.unbatched)
-        after += _totals(study, judges, chosen)
-    if not sum(before):
+        chosen, judges = study.best_on(study.joined(study.blocks[fold::2])), study.blocks[1 - fold :: 2]
+        halves += _before_and_after(study, [study.joined(judges)], chosen)
+        blocks += _before_and_after(study, [study.times[block] for block in judges], chosen)
+    (before, after), (each_before, each_after) = np.sum(halves, axis=0), np.transpose(blocks)
+    if not (before and each_before.any()):
         return 0.0, 0.0
-    share = 1 - sum(after) / sum(before)
-    residuals = np.array(after) - (1 - share) * np.array(before)
-    return share, float(residuals.std(ddof=1) * np.sqrt(len(residuals)) / sum(before))
+    residuals = each_after - each_after.sum() / each_before.sum() * each_before
+    error = residuals.std(ddof=1) * np.sqrt(len(residuals)) / each_before.sum()
+    return float(1 - after / before), float(error)
+
+
+def _before_and_after(study: Study, parts: list[Times], values: Values) -> list[tuple[float, float]]:
+    """Each part's total cost without batching, and with these values."""
+    network = study.network_of(parts)
+    return list(zip(_totals(study, network, study.unbatched), _totals(study, network, values), strict=True))
 
 
 def _totals(study: Study, network: FixedNetwork, values: Values) -> list[float]:
