@@ -42,6 +42,22 @@ def test_forget_removes_the_state_and_the_retained_message(mosquitto, start_daem
     assert [node["id"] for node in daemon.site()["nodes"]] == list(retained(mosquitto)) == ["kept"]
 
 
+def test_forget_tells_what_the_node_reported_from_what_it_was_sent(mosquitto, start_daemon):
+    own, pushed = {"version": 0, "w": 60, "theta": 100}, {"version": 1, "w": 30, "theta": 64}
+    daemon = start_daemon(mosquitto.settings)
+    for node, held in {"pending": [own], "applied": [own, pushed]}.items():
+        for seq, params in enumerate(held):
+            report = json.dumps({"boot": 1, "seq": seq, "params": params, "events": []})
+            mosquitto.publish(f"motetune/lab/node/{node}/events", report.encode(), "-s")
+            daemon.wait_for(lambda node=node: node in retained(mosquitto))
+    daemon.wait_for(lambda: daemon.node("applied")["applied_version"] == 1)
+    said = " ".join(motetune("forget", "pending", "applied", "--config", daemon.config).stdout.split())
+    assert (
+        "pending. It last reported W = 60 s, θ = 100, and has not acknowledged the push of W = 30 s" in said
+    )
+    assert "applied. Until it restarts it keeps W = 30 s, θ = 64; its own values were W = 60 s" in said
+
+
 def test_off_at_a_start_gives_back_the_values_that_were_remembered(mosquitto, start_daemon):
     daemon = start_daemon(mosquitto.settings + PINNED)
     send(daemon, mosquitto, REPORTS[:5])
