@@ -9,5 +9,5 @@ def need_posix(job: str) -> None:
     if not (find_spec("fcntl") and find_spec("termios")):
         raise InputError(
             f"{job} needs Linux or macOS. On Windows, run it under WSL or in the Docker image; "
-            "advise, link, replay, emulate, field, reproduce and status work as they are."
+            "advise, link, replay, emulate, field, reproduce, status and backup work as they are."
         )

@@ -29,6 +29,7 @@ def run(*arguments):
 def test_the_daemons_commands_say_what_they_need(command):
     result = run(*command.split())
     assert (result.returncode, "needs Linux or macOS" in result.stderr) == (2, True)
+    assert "backup" in result.stderr
 
 
 @pytest.mark.slow
