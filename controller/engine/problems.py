@@ -163,15 +163,27 @@ class Problems:
         )
         if ours - theirs <= _ADDED_LOSS / (2 if "loses_messages" in self else 1):
             return None
-        settings = self._estimator.settings
-        cause = "theta_max or the pin" if settings.guards_loss else "rejection_cost and max_loss"
-        cure = (
-            "Raise that bound or lift the pin"
-            if settings.guards_loss
-            else "Raise the first or lower the second"
-        )
         seen = f"it loses {ours:.1%} of its messages, against {theirs:.1%} with its own values"
-        return f"{seen}, as {cause} ask. {cure}"
+        if not (cures := self._cures_for_loss()):
+            return seen
+        return f"{seen}, because of {' and '.join(cures)}. To lose fewer, {' or '.join(cures.values())}"
+
+    def _cures_for_loss(self) -> dict[str, str]:
+        """By the settings that may be its cause."""
+        settings, own, wanted = self._estimator.settings, self._estimator.own, self._steering.wanted
+        is_priced = "rejection_cost" in settings.given and not settings.saves_battery
+        is_pinned = any(
+            value is not None for value in (settings.pin.w, settings.pin.theta, settings.pin.batch)
+        )
+        may_drop_to_hasten = not settings.guards_loss and self._estimator.ledger.rules.in_force.per_poll
+        causes = (
+            ("rejection_cost", "raise", is_priced),
+            ("max_loss", "lower", settings.max_loss is not None),
+            ("max_delay", "raise", settings.max_delay is not None and may_drop_to_hasten),
+            ("theta_max", "raise", wanted.theta == settings.theta_max < own.theta),
+            ("the pin", "lift", is_pinned),
+        )
+        return {name: f"{verb} {name}" for name, verb, applies in causes if applies}
 
     def _held_back(self, surface: Surface) -> str | None:
         estimator, settings, grid = self._estimator, self._estimator.settings, surface.grid

@@ -10,7 +10,7 @@ from benchmarks.cases import CASES
 from benchmarks.trial import above_no_batching
 from controller.engine.saved_learning import learned_by, pack, unpack
 from controller.estimation.estimator import Estimator
-from controller.settings.node import NodeSettings
+from controller.settings.node import NodeSettings, Pin
 from emulator.deployment import Deployment
 from emulator.polls import PeriodicPolls, PoissonPolls
 from emulator.quirks import FIRMWARES
@@ -57,6 +57,22 @@ def test_a_price_on_loss_is_obeyed_and_said_to_bite():
     mote, node = tuned(node_spec(Poisson(0.01), PeriodicPolls(300.0)), 1500, rejection_cost=100.0)
     assert mote.outcome().lost > 500
     assert faults(node)[0] == "loses_messages"
+
+
+@pytest.mark.parametrize(
+    ("keys", "causes"),
+    [
+        ({"rejection_cost": 100.0}, "rejection_cost"),
+        ({"max_loss": 0.9}, "max_loss"),
+        ({"rejection_cost": 100.0, "max_loss": 0.9}, "rejection_cost and max_loss"),
+        ({"theta_max": 2}, "theta_max"),
+        ({"pin": Pin(theta=2)}, "the pin"),
+    ],
+)
+def test_a_loss_is_blamed_only_on_settings_that_apply(keys, causes):
+    _, node = tuned(node_spec(Poisson(0.01), PeriodicPolls(300.0)), 500, **keys)
+    (text,) = (problem["text"] for problem in node["problems"] if problem["code"] == "loses_messages")
+    assert f"because of {causes}. " in text
 
 
 @pytest.mark.parametrize("fault", harm.FAULTS)
