@@ -137,10 +137,11 @@ def _battery(tracker: Tracker, surface: Surface | None) -> Json:
     if settings.battery_mah is None or not (surface and surface.mean_gap) or "clock_unit" in tracker.problems:
         return dict.fromkeys(_BATTERY_DAYS)
     books, radio = estimator.books, estimator.radio
-    seconds = (
-        radio.seconds(books.radio_use) / max(books.offered, 1e-9),
-        surface.split.radio.item(surface.unbatched),
-    )
+    measured = radio.seconds(books.radio_use) / max(books.offered, 1e-9)
+    # A node that does not batch is its own baseline. A shadow would differ from it only by its errors.
+    held = tracker.versions.held
+    is_unbatched = not held.w and held.theta in (estimator.own.theta, settings.theta_max)
+    seconds = measured, measured if is_unbatched else surface.split.radio.item(surface.unbatched)
     days = (settings.battery_days(each / surface.mean_gap + radio.terms.idle) for each in seconds)
     return dict(zip(_BATTERY_DAYS, map(_number, days), strict=True))
 

@@ -12,6 +12,8 @@ from motetune.cli.output import print_json, results
 from motetune.studies.demo.run import run_demo
 
 _REFRESH_SECONDS = 0.25
+# In all. A node that is left alone differs from its shadow only by rounding.
+_NEGLIGIBLE_SECONDS = 0.001
 
 
 def show_demo(seconds: float, seed: int, as_json: bool) -> None:
@@ -50,7 +52,7 @@ def _savings(nodes: list[dict[str, Any]]) -> str:
         (-1, "more a message, the price of batching"),
         (1, "less a message, from a shorter queue"),
     ):
-        if group := [saved for saved in savings if sign * saved["delay"] > 0]:
+        if group := [saved for saved in savings if sign * saved["delay"] > _NEGLIGIBLE_SECONDS]:
             seconds = sign * _total(group, "delay") / _total(group, "messages")
             lines.append(f"  delay       {figure(seconds)} s {words}, on {len(group)} of {len(nodes)} nodes")
     return "\n".join(lines)

@@ -26,8 +26,6 @@ _ACCESS_POINT = ConnectSpec("access-point", 2.5)
 
 # The daemon is told only these. It learns the radios and the firmware's rules from the reports.
 _PRICES: dict[str, dict[str, Any]] = {
-    "storms": {"rejection_cost": 20.0},
-    "overloaded": {"alpha": 0.0, "rejection_cost": 25.0},
     "deadline": {"max_delay": 2.0},
     "wifi": {"objective": "battery", "max_delay": 20.0, "radio_mw": _ESP32_MILLIWATTS, "radio_ma": 100.0},
     "small-buffer": {"alpha": 100.0, "theta_max": 12},
@@ -45,8 +43,8 @@ def demo_nodes() -> list[NodeSpec]:
         replace(_node("small-buffer", Poisson(1.0), _SECONDLY), params=Params(0, 0.0, 12, batch=0)),
         _node("brisk-polls", Poisson(1.5), _BRISK),
         _node("poor-link", Poisson(0.8), _SECONDLY, link=BurstyLink(0.7, 0.4)),
-        _node("storms", storms, _SECONDLY, link=BurstyLink(0.8, 0.6), per_poll=6, retries=2),
-        _node("overloaded", Poisson(1.1), _RANDOM, per_poll=1),
+        _node("storms", storms, _SECONDLY),
+        _node("short-visits", Poisson(1.1), _RANDOM, per_poll=8),
         _node("deadline", Poisson(1.2), _SECONDLY),
         _node("wifi", Poisson(0.5), _ACCESS_POINT, "wifi"),
         _node("phase-lock", Poisson(3.0), _BRISK, "phase-lock"),
