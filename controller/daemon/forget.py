@@ -8,7 +8,7 @@ import aiomqtt
 
 from controller.daemon.broker_trial import login_of_a_tool
 from controller.daemon.storage import requests
-from controller.daemon.storage.lock import StateInUseError, is_held
+from controller.daemon.storage.lock import StateInUseError
 from controller.daemon.storage.state_file import explaining, state_path
 from controller.daemon.storage.store import Changes, Store, stored_records
 from controller.daemon.transports.mqtt_client import Client, converse
@@ -29,7 +29,9 @@ def forget_nodes(config: Path | None, nodes: list[str]) -> list[str]:
     """Gives a sentence on each. An unknown node is an error, and then nothing is changed."""
     settings = load_settings(config)
     path = state_path(settings.state_dir, settings.site)
-    records = _latest_records(path)
+    # A running daemon puts off writing acknowledgements. If it cannot be asked, the removal says why.
+    requests.ask_for_a_save(path)
+    records = stored_records(path)
     strangers = {node for node in nodes if node not in records}
     for node in sorted(strangers):
         try:
@@ -49,14 +51,6 @@ def forget_nodes(config: Path | None, nodes: list[str]) -> list[str]:
     if on_broker and settings.mqtt:
         asyncio.run(_clear_retained(login_of_a_tool(settings), settings.site, on_broker))
     return [f"Forgot {printable(node)}.{_caveat(records.get(node))}" for node in dict.fromkeys(nodes)]
-
-
-def _latest_records(path: Path) -> dict[str, NodeRecord]:
-    """A running daemon puts off writing acknowledgements. If it cannot be asked, the removal says why."""
-    if is_held(path):
-        with contextlib.suppress(OSError, InputError):
-            requests.ask(requests.requests_folder(path), requests.Request(save=True))
-    return stored_records(path)
 
 
 def _remove_state(path: Path, nodes: list[str]) -> None:

@@ -6,7 +6,7 @@ from controller.estimation.batch_mean import Mean
 
 USUAL_STRETCH, _LONGEST_STRETCH = 128, 640
 # The saving that is shown lags by a stretch, which must stay a small share of all the messages.
-_SHARE_OF_AGE = 0.1
+_SHARE_OF_AGE = 0.04
 _CALM_MESSAGES = 600
 # Standard deviations by which a stretch's cost must be off to end the calm.
 _SURPRISE = 3.5

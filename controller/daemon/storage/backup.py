@@ -12,6 +12,8 @@ from controller.errors import InputError, cause_of
 from controller.settings.site import load_settings
 from controller.text import counted
 
+_NOT_SAVED = " The daemon could not be made to save first, so what was learned is as of its last save."
+
 
 def back_up(config: Path | None, target: Path) -> str:
     """Gives a sentence on what was done. An earlier backup is replaced only by a whole one."""
@@ -24,7 +26,7 @@ def back_up(config: Path | None, target: Path) -> str:
     try:
         target = target / state.name if target.is_dir() else target
         _check_target(state, target)
-        caveat = _ask_for_a_save(state)
+        caveat = "" if requests.ask_for_a_save(state) else _NOT_SAVED
         nodes = _copy(state, target)
     except (OSError, sqlite3.Error) as error:
         cause = cause_of(error) if isinstance(error, OSError) else error
@@ -45,15 +47,6 @@ def _check_target(state: Path, target: Path) -> None:
         raise InputError(
             f"{target} exists and is no backup of this version, so it is left alone. Name another."
         )
-
-
-def _ask_for_a_save(state: Path) -> str:
-    try:
-        if lock.is_held(state):
-            requests.ask(requests.requests_folder(state), requests.Request(save=True))
-    except (OSError, InputError):
-        return " The daemon could not be made to save first, so what was learned is as of its last save."
-    return ""
 
 
 def _copy(state: Path, target: Path) -> int:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 
+from controller.daemon.storage import lock
 from controller.errors import InputError
 
 POLL_SECONDS = 0.5
@@ -39,6 +40,16 @@ def ask(folder: Path, wish: Request) -> None:
             time.sleep(POLL_SECONDS / 10)
     finally:
         close(request)
+
+
+def ask_for_a_save(state: Path) -> bool:
+    """If a daemon runs on it. Gives whether the file is now up to date."""
+    try:
+        if lock.is_held(state):
+            ask(requests_folder(state), Request(save=True))
+    except (OSError, InputError):
+        return False
+    return True
 
 
 def pending(folder: Path) -> Iterator[tuple[Path, Request]]:

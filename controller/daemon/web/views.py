@@ -42,11 +42,9 @@ class Views:
         }
 
     async def site(self) -> Json:
-        nodes = [
-            self._node(tracker)
-            async for tracker in self._trackers(sorted(self._dispatcher.intake.engine.nodes))
-        ]
-        return {"nodes": nodes, **self._dispatcher.intake.counts()}
+        # Reports are taken meanwhile. Each node must show at least those that are counted.
+        counts, names = self._dispatcher.intake.counts(), sorted(self._dispatcher.intake.engine.nodes)
+        return {"nodes": [self._node(tracker) async for tracker in self._trackers(names)], **counts}
 
     async def metrics(self) -> bytes:
         async with self._scraping:
@@ -74,11 +72,8 @@ class Views:
 
     async def _gather(self, counts: Counts) -> Json:
         """Nodes within the cap are those first seen, so that no series comes and goes."""
-        dispatcher, totals, described = (
-            self._dispatcher,
-            SiteTotals(self._dispatcher.of_forgotten),
-            list[Json](),
-        )
+        dispatcher, described = self._dispatcher, list[Json]()
+        totals, taken = SiteTotals(dispatcher.of_forgotten), dispatcher.intake.counts()
         async for tracker in self._trackers(list(dispatcher.intake.records)):
             dispatcher.intake.engine.guarded(tracker.id, totals.add)
             if len(described) < dispatcher.settings.limits.nodes_with_metrics:
@@ -87,7 +82,7 @@ class Views:
         counts[SITE] = counts_of_site(totals)
         return {
             **await self.health(),
-            **dispatcher.intake.counts(),
+            **taken,
             **totals.sums,
             "baseline": totals.sums["radio_time_unbatched"],
             "problems": totals.problems,

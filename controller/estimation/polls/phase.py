@@ -18,6 +18,8 @@ _LOG_ODDS = 5.0
 # A phase is steady if it takes this many messages to move by this share of a period.
 _STEADY_MESSAGES = 300
 _SHIFT = 0.015
+# More turns thin out the drift, but each shortens the period a little.
+_POLLS_FOR_A_TURN, _MOST_TURNS = 200, 3
 _GOLDEN_RATIO = (1 + sqrt(5)) / 2
 
 
@@ -37,9 +39,10 @@ class PhaseGuard:
         self._follow(vector, harmonic, samples, len(arrivals))
         if self._steady:
             return polls
-        # The drift makes a sweep a little more or less than a turn. Starting each elsewhere evens that out.
+        # The drift makes a sweep a little more or less than a turn. Starting each at another phase evens that out.
         self._lead = (self._lead + _GOLDEN_RATIO) % 1
-        return _sweeping(polls, period, self._lead)
+        phase = float(np.angle(vector)) / (2 * pi * harmonic)
+        return _sweeping(polls, period, (self._lead + phase) % 1)
 
     def _follow(self, vector: complex, harmonic: int, samples: int, messages: int) -> None:
         noise = sqrt(max(1 - abs(vector) ** 2, 0.0) / samples) / abs(vector)
@@ -53,9 +56,9 @@ class PhaseGuard:
 
 
 def _sweeping(polls: Schedule, period: float, lead: float) -> Schedule:
-    """One more poll in the stretch turns the phase once round."""
+    """Each poll that is added to the stretch turns the phase once round."""
     span, no_calls = polls.end - polls.start, np.empty(0)
-    step = span / (span / period + 1)
+    step = span / (span / period + min(1 + span / period // _POLLS_FOR_A_TURN, _MOST_TURNS))
     known = np.array([polls.start - lead * step, inf])
     return Schedule(known, np.array([step]), no_calls, no_calls, polls.start, polls.end)
 
