@@ -18,6 +18,7 @@ from controller.estimation.savings import Savings
 from controller.estimation.shadow_keeper import ShadowKeeper
 from controller.estimation.shadows.comparison import Comparison, compare
 from controller.estimation.shadows.grid_fit import GridFit
+from controller.estimation.shadows.history import MEMORY_MESSAGES
 from controller.estimation.shadows.prices import prices_of
 from controller.estimation.shadows.surface import Surface
 from controller.estimation.shadows.world import World
@@ -29,6 +30,8 @@ from firmware_sim.wire import Params
 
 # A tail that differs by less than this share counts as the same.
 _SAME_TAIL = 0.15
+# In messages. Shadows that must forget so soon need short stretches.
+_SHORT_MEMORY = 2500
 
 
 class Estimator:
@@ -139,8 +142,8 @@ class Estimator:
             stretch, is_lasting, world, fit, self.shadows.probes, prices, self.cost_of(books)
         )
         own_cost, is_drifting = self._run_bank(surface, world, stretch)
-        is_steady = not has_moved and surface.since_whole > sample.messages
-        is_news = self._pace.add(sample.real_cost, sample.messages, is_steady, rethink)
+        is_fleeting = surface.since_whole <= sample.messages or self._phase.memory < _SHORT_MEMORY
+        is_news = self._pace.add(sample.real_cost, sample.messages, not (has_moved or is_fleeting), rethink)
         self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age))
         self.recent.add(books, sample.slope_w, sample.messages)
         if has_moved:
@@ -175,6 +178,8 @@ class Estimator:
             world = world._replace(polls=polls)
         own = surface.place_of(self.own)
         own_cost = surface.run(world, fit, own)
+        if self._phase.memory < MEMORY_MESSAGES:
+            surface.history.keep_latest(self._phase.memory)
         self.shadows.youth.keep(world, stretch.marks, stretch.age)
         self.ledger.conduct.scale_slack(
             settings.w_max / 4 if settings.saves_battery else surface.cost_of(own)

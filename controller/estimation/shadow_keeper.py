@@ -81,6 +81,9 @@ class ShadowKeeper:
         grid = self._grid_fit.new_grid(self._modelled(), scales, held, self.own)
         surface = self.start_surface(grid, leaving or self.sees_leaving)
         surface.reprice(prices, slight_will_do=False)
+        if scales.timer and grid.periodic and old and not old.grid.periodic:
+            # Those stretches were judged on the one phase that the sensor's timer then had.
+            self.youth = Youth()
         self.youth.relive(surface, fit.polls, fit.by_present_rules)
         return surface, is_other_model
 

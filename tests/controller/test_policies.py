@@ -136,7 +136,7 @@ def test_messages_are_not_thrown_away_for_a_delay_that_the_polls_cause(max_delay
 
 @pytest.mark.parametrize("keys", [{}, {"poll_period": 1.0}], ids=str)
 @pytest.mark.parametrize(
-    ("every", "drift_ppm"), [(10, 40), (10, -40), (10, 200), (8, 5), (2.5, 100), (1, -200)]
+    ("every", "drift_ppm"), [(10, 40), (10, -40), (10, 200), (10, -200), (8, 5), (2.5, 100), (1, -200)]
 )
 @pytest.mark.slow
 def test_no_harm_to_a_sensor_on_a_timer_that_drifts_against_the_polls(every, drift_ppm, keys):
@@ -150,6 +150,16 @@ def test_no_harm_to_a_sensor_on_a_timer_that_drifts_against_the_polls(every, dri
         assert node["changes"] <= MOST_PUSHES
         saved = theirs.radio_time - ours.radio_time
         assert node["saved"]["radio_time"] == pytest.approx(saved, abs=0.15 * theirs.radio_time)
+
+
+@pytest.mark.parametrize("drift_ppm", [5, -5, 0])
+@pytest.mark.parametrize("seed", range(4))
+def test_w_keeps_ahead_of_a_slow_drift_whatever_phase_the_sensor_starts_at(drift_ppm, seed):
+    spec = node_spec(Periodic(8 * (1 + 1e-6 * drift_ppm), 0.001), GRID)
+    tuned, untuned = (run(spec, e, 6000, seed).outcome() for e in (new_engine(poll_period=1.0), None))
+    assert tuned.cost(20, 100) <= untuned.cost(20, 100)
+    # Half of what a call at a random phase costs. One that just misses each poll costs four times this.
+    assert tuned.cost(20, 100) <= 10.5 / 2
 
 
 def test_a_limit_that_nothing_meets_is_approached_and_named():

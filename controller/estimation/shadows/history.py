@@ -13,7 +13,7 @@ from firmware_sim.compiled.jit import hot_kernel, step
 
 MEMORY_MESSAGES = 20_000
 _ROWS = 16
-_SHORTEST_ROW = 4
+_SHORTEST_ROW, _LEAST_KEPT = 4, 4
 # Rows are kept equal up to about this age in messages, and grow in proportion beyond it.
 _EVEN_AGE = 500
 
@@ -68,6 +68,15 @@ class History:
         ages = self._age(shadows[0]), self._age(shadows[1])
         self.rows = _forget_before_change(*table, before, shadows, ages, wander, np.empty(_ROWS))
         return self.rows < before
+
+    def keep_latest(self, messages: float) -> None:
+        """But enough rows to show their noise."""
+        beyond = self._messages[: self.rows][::-1].cumsum() > messages
+        gone = min(int(np.count_nonzero(beyond)), self.rows - _LEAST_KEPT)
+        if gone > 0:
+            for table in (self._gaps, self._lowest, self._messages):
+                table[:-gone] = table[gone:]
+            self.rows -= gone
 
     def _age(self, shadow: int) -> float:
         own_from: float = self._own_from.item(shadow)
