@@ -41,12 +41,11 @@ fuzz-c:
 		firmware_sim/c/*.c firmware_sim/c/easy/*.c tests/fuzz/*.c -o build/fuzz/c-library
 	ASAN_OPTIONS=detect_leaks=0 build/fuzz/c-library build/fuzz/c -artifact_prefix=build/fuzz/c- -timeout=10 $(FUZZ)
 
+# A missed limit fails it, but only after all have run.
 bench: $(READY)
-	$(BIN)/python -m benchmarks.excess_cost
-	$(BIN)/python -m benchmarks.radios
-	$(BIN)/python -m benchmarks.batch
-	$(BIN)/python -m benchmarks.battery
-	$(BIN)/python -m benchmarks.harm
+	@status=0; for part in excess_cost radios batch battery harm; do \
+		$(BIN)/python -m benchmarks.$$part || status=1; \
+	done; exit $$status
 
 speed: $(READY)
 	$(BIN)/python -m benchmarks.speed

@@ -14,7 +14,7 @@ _FEW, _MANY, _JOINING = 100, 10_000, 1000
 _MOST_CPU = 1.6
 _RATE = 3000
 # Reports of each node: enough for a stretch to end, and then how far nodes are out of step.
-_WARM_UP, _STAGGER = 12, 11
+_WARM_UP, _STAGGER = 14, 26
 _MOST_REPORTS = _WARM_UP + _STAGGER + 500
 
 

@@ -5,8 +5,9 @@ from math import exp, sqrt
 from controller.estimation.batch_mean import Mean
 
 USUAL_STRETCH, _LONGEST_STRETCH = 128, 640
-# The saving that is shown lags by a stretch, which must stay a small share of all the messages.
-_SHARE_OF_AGE = 0.04
+# The saving that is shown lags by a stretch, which must stay a small share of all the messages. Where
+# the radio's fit may understate it too, that share is smaller.
+_SHARE_OF_AGE, _SHARE_IN_DOUBT = 0.08, 0.025
 _CALM_MESSAGES = 600
 # Standard deviations by which a stretch's cost must be off to end the calm.
 _SURPRISE = 3.5
@@ -26,8 +27,9 @@ class Pace:
     def is_calm(self) -> bool:
         return self._calm >= _CALM_MESSAGES
 
-    def longest_stretch(self, age: int) -> int:
-        return max(min(int(_SHARE_OF_AGE * age), _LONGEST_STRETCH) * self.is_calm, USUAL_STRETCH)
+    def longest_stretch(self, age: int, is_radio_in_doubt: bool) -> int:
+        share = _SHARE_IN_DOUBT if is_radio_in_doubt else _SHARE_OF_AGE
+        return max(min(int(share * age), _LONGEST_STRETCH) * self.is_calm, USUAL_STRETCH)
 
     def is_due(self, messages: int, evidence: float) -> bool:
         """Whether to think again after so many more. While all is calm, the evidence must have grown."""

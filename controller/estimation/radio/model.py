@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.estimation.ledger import counter
 from controller.estimation.radio.fit import fit_radio
 from controller.estimation.radio.least_squares import TERMS, VISIT
 from controller.estimation.radio.observations import Observations
@@ -11,6 +12,7 @@ from firmware_sim.radio import ON_WHILE_CALLING, Radio, RadioUse
 MEASURED, SETTINGS, ASSUMED = "measured", "settings", "assumed"
 _ALWAYS_ON = 0.7
 _LEAST_OBSERVATIONS = 8
+_TELLING = 0.05
 # It is fitted again when the observations at the present W have grown by this share, or by this many.
 _GROWTH, _MOST_NEW = 0.7, 60
 # So many readings with no fit mean that the counter is stuck, or not in seconds.
@@ -48,13 +50,20 @@ class RadioModel:
     def on_per_visit(self) -> float:
         """At most, besides the calling."""
         terms = self.terms
-        always_on = terms.idle * self.observations.mean_rest if self.may_hide_a_tail else 0.0
+        always_on = terms.idle * self.observations.per_visit(counter.ELAPSED) if self.may_hide_a_tail else 0.0
         return terms.visit + terms.tail + max(self.hidden_visit, always_on)
 
     @property
     def doubts_its_visit(self) -> bool:
         """Whether a visit may cost more than the terms say, or much less."""
         return bool(self.hidden_visit or self.covariance[VISIT, VISIT] > (self.terms.visit / 4) ** 2 > 0)
+
+    @property
+    def may_understate(self) -> bool:
+        """Whether a visit may cost enough beyond the terms to show in the saving."""
+        return self.hidden_visit > 0 and self.hidden_visit > _TELLING * self.observations.per_visit(
+            counter.ON
+        )
 
     @property
     def may_hide_a_tail(self) -> bool:

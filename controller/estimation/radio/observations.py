@@ -50,10 +50,9 @@ class Observations:
             return _MOST_VISITS if self.keeps_rests else _SETTLED_VISITS
         return int(min(2 ** (self.in_a_row // _SHORT_ONES), _MOST_VISITS))
 
-    @property
-    def mean_rest(self) -> float:
+    def per_visit(self, column: int) -> float:
         visits = self.rows[:, counter.FIRST_COUNT : counter.WIDTH].sum()
-        return float(self.rows[:, counter.ELAPSED].sum() / max(visits, 1.0))
+        return float(self.rows[:, column].sum() / max(visits, 1.0))
 
     def freshness(self) -> Floats:
         ages = self.rows[-1, NUMBER] - self.rows[:, NUMBER].astype(float)
