@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 from rich import box
 from rich.console import Console
@@ -25,7 +26,9 @@ def main() -> None:
     figures: list[Figure] = []
     for part in parts:
         print(f"measuring {part}", file=sys.stderr)
-        figures += _PARTS[part]()
+        # A child's peak memory starts at its parent's, and a large heap makes for long collections.
+        with ProcessPoolExecutor(1) as fresh:
+            figures += fresh.submit(_PARTS[part]).result()
     table = Table("Measure", "Result", "Limit", "From", box=box.MARKDOWN)
     for figure in figures:
         table.add_row(*figure.cells)
@@ -33,4 +36,5 @@ def main() -> None:
     sys.exit(any(figure.is_missed for figure in figures))
 
 
-main()
+if __name__ == "__main__":
+    main()
