@@ -23,7 +23,7 @@ async def compile_kernels() -> None:
     if not await _ends(compiler, _HELP_SECONDS):
         with _second_compiler():
             if not await _ends(compiler, _NOTICE_SECONDS - _HELP_SECONDS):
-                log.warning("compiling the estimators; this takes about 15 seconds, the first time only")
+                log.warning("compiling the estimators; this takes about 20 seconds, the first time only")
             await _ends(compiler, float("inf"))
     # The compiler leaves a great many objects, which each full collection would stop to look at.
     gc.freeze()
