@@ -13,7 +13,7 @@ from controller.engine.intake import ROUTINE, check_id
 from controller.errors import InputError
 from controller.settings.site import load_settings
 from firmware_sim import topics
-from firmware_sim.wire import Report, WireError
+from firmware_sim.wire import WireError
 from motetune._arguments import File, NodeKeys, checked, optional_path
 from motetune._results import Node, typed
 
@@ -34,8 +34,7 @@ class Tuner:
         try:
             check_id(node)
             heard = read_payload(topics.Topic("", node, topics.EVENTS), _as_bytes(report))
-            assert isinstance(heard.message, Report)
-            pushes = self._engine.take_report(node, heard.message)
+            pushes = self._engine.take_packed(node, heard.packed())
         except WireError as error:
             if error.reason in ROUTINE:
                 return None

@@ -21,7 +21,7 @@ from controller.engine.site_totals import SiteTotals
 from controller.errors import InputError
 from controller.settings.site import SiteSettings
 from controller.text import counted, printable
-from firmware_sim.wire import Report, WireError
+from firmware_sim.wire import WireError
 
 _NODES_PER_WRITE = 90
 # Each may come to hold a megabyte of polls.
@@ -79,7 +79,7 @@ class Dispatcher:
             self.writer.send_when_safe(self.intake.renew([node]))
 
     def hear(self, heard: Heard) -> None:
-        if isinstance(heard.message, Report):
+        if heard.is_from_node:
             self._unsaved.add(heard.sender)
             self.intake.engine.guarded(heard.sender, self.activity.hear_node)
         else:

@@ -1,11 +1,15 @@
 """Reads a report in either form, and answers in the form that the node used."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import msgspec
 from msgspec import Struct, to_builtins
 
 from controller.engine import lenient_json
+from controller.engine.event_scan import scanned_rows
+from controller.engine.packed_report import Envelope, PackedReport, packed, with_rows
 from firmware_sim import compact, topics, wire
+from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import MAX_PAYLOAD_BYTES, Params, PollReport, Report, WireError
 
 
@@ -31,11 +35,26 @@ class Form(NamedTuple):
 
 class Heard(Struct, gc=False):
     sender: str
-    message: Report | PollReport
+    message: Report | Envelope | PollReport
     form: Form
+    rows: Floats | None = None
+    """Of the events in an `Envelope`."""
+
+    @property
+    def is_from_node(self) -> bool:
+        return not isinstance(self.message, PollReport)
+
+    def packed(self) -> PackedReport:
+        """Of a node's report. It raises `WireError` if the events cannot be used."""
+        if self.rows is None:
+            return packed(cast(Report, self.message))
+        return with_rows(self.message, self.rows)  # type: ignore[arg-type]
 
 
 _PLAIN_JSON = Form()
+# Far too short for more events than a report may have.
+_MOST_SCANNED_BYTES = 1 << 18
+_read_envelope = msgspec.json.Decoder(Envelope).decode
 
 
 def read_report(text: bytes) -> Report:
@@ -45,6 +64,13 @@ def read_report(text: bytes) -> Report:
 def read_payload(topic: topics.Topic, payload: bytes) -> Heard:
     """The topic names the sender, whatever the payload says: a broker's ACL can vouch only for that."""
     from_node = topic.kind == topics.EVENTS
+    if from_node and len(payload) < _MOST_SCANNED_BYTES and not payload.startswith(b"@"):
+        try:
+            envelope = _read_envelope(payload)
+            if (rows := scanned_rows(bytes(envelope.events))) is not None:
+                return Heard(topic.name, envelope, _PLAIN_JSON, rows)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            pass
     if len(payload) > MAX_PAYLOAD_BYTES:
         # Its true size is not known, as the transport keeps only its start.
         raise WireError("too_large", f"it is over the limit of {MAX_PAYLOAD_BYTES:,} bytes")

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from controller.engine.notices import Notify
-from controller.engine.packed_report import packed
+from controller.engine.packed_report import PackedReport, packed
 from controller.engine.saved_learning import learned_by, teach
 from controller.engine.snapshot import Json, describe
 from controller.engine.tracker import Tracker
@@ -15,8 +15,6 @@ from controller.estimation.persistence import Memory
 from controller.estimation.polls.receiver_log import ReceiverLog
 from controller.settings.node import NodeSettings
 from firmware_sim.wire import Params, PollReport, Push, Report, WireError
-
-MOST_EVENTS = 50_000
 
 SettingsFor = Callable[[str], NodeSettings]
 Result = TypeVar("Result")
@@ -37,10 +35,10 @@ class Engine:
         self._notify = notify
 
     def take_report(self, node: str, report: Report) -> list[Push]:
-        if len(report.events) > MOST_EVENTS:
-            raise WireError("too_large", f"{len(report.events):,} events; the limit is {MOST_EVENTS:,}")
-        entry = packed(report)
-        tracker = self.nodes.get(node) or self._admit(node, report.params)
+        return self.take_packed(node, packed(report))
+
+    def take_packed(self, node: str, entry: PackedReport) -> list[Push]:
+        tracker = self.nodes.get(node) or self._admit(node, entry.params)
         try:
             pushes = tracker.take_report(entry, self.receivers)
         except WireError:

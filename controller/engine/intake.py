@@ -12,7 +12,7 @@ from controller.engine.saved_learning import unpack
 from controller.engine.serial_lines import find_reports, with_prefix
 from controller.errors import InputError
 from firmware_sim import topics
-from firmware_sim.wire import Push, Report, WireError
+from firmware_sim.wire import PollReport, Push, WireError
 
 MQTT = "mqtt"
 # Listed from the start, so that an alert on their growth sees the first of each.
@@ -110,8 +110,7 @@ class Intake:
         if not self.engine.outdated:
             return self._hand_over(transport, heard)
         # Amid a reload, a report must meet the new settings, as it does in a replay.
-        is_node = isinstance(heard.message, Report)
-        answers = self.renew([heard.sender] if is_node else self.engine.waiting_for(heard.sender))
+        answers = self.renew([heard.sender] if heard.is_from_node else self.engine.waiting_for(heard.sender))
         return answers + self._hand_over(transport, heard)
 
     def _hand_over(self, transport: str, heard: Heard) -> list[Answer]:
@@ -119,10 +118,10 @@ class Intake:
         try:
             if sender not in self.records:
                 check_id(sender)
-            if isinstance(message, Report):
-                pushes = self.engine.take_report(sender, message)
-            else:
+            if isinstance(message, PollReport):
                 pushes = self.engine.take_polls(sender, message)
+            else:
+                pushes = self.engine.take_packed(sender, heard.packed())
         except WireError as error:
             # A late report still counts its arrivals, so a replay must see it too.
             if self._observer and error.reason == "late":
@@ -134,7 +133,7 @@ class Intake:
         self.taken += 1
         if self._observer:
             self._observer.hear(heard)
-        if isinstance(message, Report):
+        if not isinstance(message, PollReport):
             self._note_record(sender, transport, heard.form)
         return self._answers(pushes) if pushes else []
 

@@ -3,11 +3,13 @@
 import zlib
 from math import nan
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from controller.estimation.ledger import events
 from firmware_sim.compiled.arrays import Floats
-from firmware_sim.wire import Params, Report
+from firmware_sim.wire import Counter, Name, Params, Report, WireError
+
+MOST_EVENTS = 50_000
 
 
 class PackedReport(Struct, gc=False, eq=False):
@@ -31,8 +33,23 @@ class PackedReport(Struct, gc=False, eq=False):
         return len(self.rows) > 0 and bool(self.rows[:, 1].max() < events.UNNUMBERED)
 
 
+class Envelope(Struct, omit_defaults=True, gc=False):
+    """A `Report` whose events are left as text."""
+
+    boot: int
+    seq: Counter
+    params: Params
+    events: Raw
+    receiver: Name | None = None
+
+
 def packed(report: Report) -> PackedReport:
-    rows = events.event_rows(report.events)
+    if len(report.events) > MOST_EVENTS:
+        raise WireError("too_large", f"{len(report.events):,} events; the limit is {MOST_EVENTS:,}")
+    return with_rows(report, events.event_rows(report.events))
+
+
+def with_rows(report: Report | Envelope, rows: Floats) -> PackedReport:
     mark = zlib.crc32(rows, report.params.version) % 0xFFFF + 1  # type: ignore[arg-type]
     # The state file holds 64 bits. Only a change of boot matters, so a longer one may be folded.
     boot = report.boot if -(2**63) <= report.boot < 2**64 else report.boot % (2**64 - 59)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.engine.engine import Engine
+from controller.engine.event_scan import scanned_rows
 from controller.estimation.ledger.stretch import Arrivals
 from controller.estimation.polls.schedule import Schedule
 from controller.estimation.shadows.bank import Bank
@@ -23,6 +24,7 @@ def warm_up_engine() -> None:
         events.append(Event(second + 1.0, RADIO, on=0.25 * second))
     engine = Engine(lambda _: NodeSettings.of(per_poll=4))
     engine.take_report("node", Report(1, 0, Params(0, 0.0, 64, 0), events))
+    scanned_rows(b"[]")
 
 
 def warm_up_shadows() -> None:

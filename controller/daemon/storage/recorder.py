@@ -10,7 +10,6 @@ from controller.engine.node_record import NodeRecord
 from controller.errors import InputError, cause_of
 from controller.settings.site import SiteSettings
 from firmware_sim import topics
-from firmware_sim.wire import Report
 
 _FLUSH_SECONDS = 0.5
 _MOST_UNWRITTEN_BYTES = 32 << 20
@@ -40,7 +39,7 @@ class Recorder:
         return journal.Settings(self.settings.defaults, self.settings.nodes)
 
     def hear(self, heard: Heard) -> None:
-        kind = topics.EVENTS if isinstance(heard.message, Report) else topics.POLLS
+        kind = topics.EVENTS if heard.is_from_node else topics.POLLS
         self._add(topics.Topic(self.settings.site, heard.sender, kind, self.settings.prefix), heard.message)
 
     def push(self, record: NodeRecord) -> None:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from controller.daemon.inbox import MOST_BYTES, TURN_BYTES, Inbox, Message
 from controller.daemon.logs import NoticeLog
-from controller.engine.engine import MOST_EVENTS
 from controller.engine.intake import Intake
+from controller.engine.packed_report import MOST_EVENTS
 from controller.engine.snapshot import describe
 from firmware_sim import compact
 from firmware_sim.topics import EVENTS, POLLS, Topic
