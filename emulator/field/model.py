@@ -63,6 +63,8 @@ class Field:
     pieces: tuple[Piece, ...]
     """Later ones cover earlier ones. The rest of the boundary is wall."""
     start: tuple[Bump, ...] = ()
+    routing_limits: tuple[float, ...] = (np.inf, np.inf)
+    """For each axis, the drift at which every hop along it goes one way. It depends on the nodes."""
 
     @property
     def laws(self) -> Laws:
@@ -82,7 +84,8 @@ class Field:
 
     @property
     def drift_limits(self) -> list[float]:
-        return [1 / (len(self.cells) * spacing) for spacing in self.spacings]
+        by_grid = (1 / (len(self.cells) * spacing) for spacing in self.spacings)
+        return [min(limits) for limits in zip(by_grid, self.routing_limits, strict=False)]
 
     def permeabilities(self, side: int, edges: list[Grid]) -> Grid:
         """Of each face on a side. A piece covers whole faces, at least one, since parts give false minima."""

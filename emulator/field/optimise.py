@@ -16,7 +16,7 @@ Badness = Callable[[Field], float]
 _COARSE_PLACES = 24
 _MOST_ROUNDS = 3
 _LEAST_CELLS = 40
-# Of the most that the grid can carry, so that a best drift is still valid when it is rounded.
+# Of the most that the field can carry, so that a best drift is still valid when it is rounded.
 DRIFT_REACH = 0.99
 
 

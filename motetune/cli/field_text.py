@@ -30,7 +30,10 @@ def _summary(plan: Plan, report: Json) -> Iterator[str | Table]:
         yield f"Best sink: on the {sink['side']} side, from {sink['from']:g} to {sink['to']:g}"
     if "drift" in best:
         yield f"Best drift: {', '.join(f'{drift:.3g}' for drift in best['drift'])}"
-        if (np.abs(best["drift"]) > 0.999 * DRIFT_REACH * np.array(plan.field.drift_limits)).any():
+        reach = np.abs(best["drift"]) / (0.999 * DRIFT_REACH)
+        if (reach > plan.field.routing_limits).any():
+            yield "That is the most that routing can give."
+        elif (reach > plan.field.drift_limits).any():
             yield "That is the most that this grid carries. With more cells a stronger one may be better."
     if not report["saturates"]:
         yield f"At time {plan.until * plan.time_unit:g}{seconds}:" if plan.until else "In the steady state:"

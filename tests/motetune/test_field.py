@@ -99,6 +99,27 @@ def test_the_best_drift_leads_to_the_sink(solve, goal, key, sign):
     assert sign * best[key] < sign * plain[key]
 
 
+def test_the_best_drift_is_one_that_routing_can_give(solve):
+    text = "nodes = [20]\nslot = 0.01\n" + LINE[11:]
+    (drift,) = solve(text, "drift")["best"]["drift"]
+    assert 0.9 < drift <= 1
+    assert not solve(f"drift = [{drift:.3g}]\n{text}")["saturates"]
+
+
+@pytest.mark.parametrize(("nodes", "words"), [(20, "most that routing"), (200, "With more cells")])
+def test_more_cells_are_advised_only_where_they_allow_more_drift(tmp_path, capsys, nodes, words):
+    (tmp_path / "plan.toml").write_text(f"nodes = [{nodes}]\n{LINE}")
+    plan, findings = solve_plan(tmp_path / "plan.toml", "drift", "queue", False, 1)
+    show_field(plan, findings.report, as_json=False)
+    assert words in capsys.readouterr().out
+
+
+def test_a_source_far_wider_than_the_field_is_even(solve):
+    even = "y = [0, 1]\n" + LINE.replace("[50]", "[10, 10]").replace("0.3", "0.1")
+    wide = even.replace("total", "centre = [0.5, 0.5]\nwidth = 1e5\ntotal")
+    assert solve(wide)["peak"] == pytest.approx(solve(even)["peak"], rel=1e-3)
+
+
 def test_two_sinks_go_to_opposite_sides_of_an_even_load(solve):
     sink = '[[boundary]]\nside = "west"\nkind = "sink"\nfrom = {}\nto = {}\n'
     text = (
@@ -160,6 +181,8 @@ def test_a_users_own_units_give_the_same_field(solve):
     ("text", "words"),
     [
         ("drift = [51]\n" + LINE, "can carry at most 50"),
+        ("nodes = [20]\ndrift = [21]\n" + LINE, "at most 20. No routing"),
+        (LINE.replace("total = 0.3", "total = 0.3\ncentre = [9]\nwidth = 0.1"), "outside the field"),
         ("drift = [1, 1]\n" + LINE, "drift must have 1 values"),
         (LINE.replace("east", "north"), "a line has only"),
         (LINE.replace("sink", "drain"), "'drain' is not one of 'semi-permeable', 'sink', 'wall'"),

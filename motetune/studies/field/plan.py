@@ -1,8 +1,8 @@
 """Reads a plan file. docs/field.md explains each key."""
 
 from collections.abc import Sized
-from dataclasses import dataclass
-from math import prod
+from dataclasses import dataclass, replace
+from math import inf, prod
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -106,11 +106,11 @@ def _plan(keys: _PlanKeys) -> Plan:
     pieces = tuple(
         piece for index, table in enumerate(keys.boundary) for piece in _pieces(table, index, bounds)
     )
-    bare = Field(bounds, tuple(cells), (), tuple(drift), pieces)
+    bare = Field(bounds, tuple(cells), (), tuple(drift), pieces, (), _routing_limits(keys.nodes, bounds))
     sources = tuple(_bump(table, keys.slot or 1.0, bare) for table in keys.source)
     start = tuple(_bump(table, 1 / keys.buffer if keys.slot else 1.0, bare) for table in keys.start)
-    field = Field(bounds, tuple(cells), sources, tuple(drift), pieces, start)
-    _check_drift(field, keys)
+    field = replace(bare, sources=sources, start=start)
+    _check_drift(field)
     until = keys.until and keys.until / (keys.slot * keys.buffer if keys.slot else 1.0)
     return Plan(
         field, keys.nodes[0] if keys.nodes else _PAPERS_NODES, keys.buffer, keys.loss, until, keys.slot
@@ -120,7 +120,7 @@ def _plan(keys: _PlanKeys) -> Plan:
 def _bump(table: _BumpKeys, scale: float, field: Field) -> Bump:
     shape = Bump(1.0, tuple(table.centre) if table.centre else None, table.width or 1.0)
     inside = float(shape.over(field.edges).sum()) * field.cell_size
-    if inside < 1e-9 * shape.width ** len(field.cells):
+    if inside < 1e-9 * prod(min(shape.width, high - low) for low, high in field.bounds):
         raise InputError(f"the centre {table.centre} lies outside the field")
     return shape._replace(height=scale * (table.peak or (table.total or 0.0) / inside))
 
@@ -138,13 +138,14 @@ def _pieces(table: _PieceKeys, index: int, bounds: tuple[tuple[float, float], ..
     return pieces
 
 
-def _check_drift(field: Field, keys: _PlanKeys) -> None:
-    for axis, (drift, limit, (low, high)) in enumerate(
-        zip(field.drift, field.drift_limits, field.bounds, strict=True)
-    ):
-        by_nodes = keys.nodes[axis] / (high - low) / len(field.cells) if keys.nodes else float("inf")
-        if abs(drift) > min(limit, by_nodes):
-            cure = "Lower it, or raise cells." if limit < by_nodes else "No routing could give more."
-            raise InputError(
-                f"drift is {drift:g}, but this grid can carry at most {min(limit, by_nodes):.4g}. {cure}"
-            )
+def _routing_limits(nodes: list[int] | None, bounds: tuple[tuple[float, float], ...]) -> tuple[float, ...]:
+    return tuple(
+        nodes[axis] / (high - low) / len(bounds) if nodes else inf for axis, (low, high) in enumerate(bounds)
+    )
+
+
+def _check_drift(field: Field) -> None:
+    for drift, limit, by_routing in zip(field.drift, field.drift_limits, field.routing_limits, strict=True):
+        if abs(drift) > limit:
+            cure = "Lower it, or raise cells." if limit < by_routing else "No routing could give more."
+            raise InputError(f"drift is {drift:g}, but this grid can carry at most {limit:.4g}. {cure}")
