@@ -25,6 +25,7 @@ _LONGEST_W = 0x7FFFFFFF
 _TICKS = 0x1FFFFFFF
 _LONGEST_SLEEP = _TICKS // 2
 _FAILURES_OF_AN_OUTAGE, _FIRST_PAUSE = 3, 8000
+_USUAL_TIMEOUT, _USUAL_LONGEST_PAUSE = 30_000, 300_000
 _LINE_ROOM, _LONGEST_PUSH = 110, 60
 
 # Saved: a mark, a checksum of all that follows, the state, the queue's own checksum, its length, the
@@ -201,8 +202,8 @@ class Node:
         memory: int = 492,
         saved: bytes = b"",
         slept_ms: "int | None" = None,
-        timeout_ms: int = 30_000,
-        longest_pause_ms: int = 300_000,
+        timeout_ms: int = _USUAL_TIMEOUT,
+        longest_pause_ms: int = _USUAL_LONGEST_PAUSE,
         w_ms: int = 0,
         boot: int = 0,
         retries: int = 0,
@@ -221,7 +222,8 @@ class Node:
             raise ValueError("memory is too small: one message needs " + str(least) + " bytes")
         self._name, self._message_size, self._retries = name, message_size, retries
         self._connect, self._send, self._disconnect, self._listen = connect, send, disconnect, listen
-        self._listen_ms, self._timeout_ms, self._longest_pause = listen_ms, timeout_ms, int(longest_pause_ms)
+        self._listen_ms, self._timeout_ms = listen_ms, timeout_ms or _USUAL_TIMEOUT
+        self._longest_pause = int(longest_pause_ms) or _USUAL_LONGEST_PAUSE
         self._ticks = ticks_ms or getattr(time, "ticks_ms", None) or (lambda: time.monotonic_ns() // 10**6)
         self._clock = self._ticks()
 

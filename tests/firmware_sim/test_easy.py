@@ -183,6 +183,13 @@ def test_a_bad_setup_is_refused(run, wrong, result):
     assert run(Setup(**wrong).script([])) == [result]
 
 
+@pytest.mark.parametrize("option", ["timeout_ms", "longest_pause_ms"])
+def test_a_time_limit_of_zero_means_the_usual_one(option):
+    commands, steps = [("a", 0, b"a"), ("s", 60_000, 0)], [(10, 0)] * 2 * 4 + [(10, 1)] * 9
+    script, usual = (Setup(blocking=0, **given).script(commands, steps) for given in ({option: 0}, {}))
+    assert in_python(script) == in_c(script) == in_c(usual)
+
+
 def test_a_callback_that_raises_has_failed():
     def connect():
         raise OSError("no network")
