@@ -71,20 +71,39 @@ def test_a_node_is_selected_and_its_plots_follow_it(browser, mosquitto, start_da
     wait_for(lambda: "does not answer" in browser.find_element(By.ID, "notice").text)
 
 
-def test_ten_thousand_nodes_are_paged_sorted_and_filtered(browser, mosquitto, start_daemon):
-    daemon = start_daemon(mosquitto.settings)
-    model = send(daemon, mosquitto, REPORTS[:100])
-    # The page is given one real node's JSON many times over.
+def open_with_copies(browser, daemon, model, changes):
+    """The page is given one real node's JSON many times over. `changes` is an array in JavaScript."""
     script = f"""
         const real = fetch, model = {json.dumps(model)};
-        const like = (_, n) => ({{...model, id: `m3-${{n}}`, w: n * 7 % 10000}});
-        const nodes = Array.from({{length: 10000}}, like);
+        const nodes = {changes}.map((change, n) => ({{...model, id: `m3-${{n}}`, ...change}}));
         window.fetch = (path, more) => path === "api/nodes" ? Response.json({{nodes}}) : real(path, more);
     """
     added = browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": script})
     set_width(browser, 1300)
     browser.get(daemon.url)
     browser.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", added)
+
+
+def test_a_node_that_waits_out_its_w_is_not_called_silent(browser, mosquitto, start_daemon):
+    daemon = start_daemon(mosquitto.settings)
+    model = send(daemon, mosquitto, REPORTS[:100])
+    model |= {"problems": [], "silent_seconds": 5000, "version": 2, "applied_version": 2, "applied_w": 10}
+    changes = [
+        {"w": 10},
+        {"w": 7200, "applied_w": 7200},
+        {"w": 7200, "applied_w": 7200, "silent_seconds": 11_000},
+        {"w": 7200, "applied_version": 1},
+        {"w": 7200, "policy": "observe"},
+    ]
+    open_with_copies(browser, daemon, model, json.dumps(changes))
+    states = wait_for(lambda: texts(browser, "#rows td:last-child"))
+    assert [state == "silent" for state in states] == [True, False, True, False, True]
+
+
+def test_ten_thousand_nodes_are_paged_sorted_and_filtered(browser, mosquitto, start_daemon):
+    daemon = start_daemon(mosquitto.settings)
+    model = send(daemon, mosquitto, REPORTS[:100])
+    open_with_copies(browser, daemon, model, "Array.from({length: 10000}, (_, n) => ({w: n * 7 % 10000}))")
     wait_for(lambda: texts(browser, "#range") == ["1 to 25 of 10,000"])
     browser.find_element(By.ID, "next").click()
     assert texts(browser, "#rows a") == [f"m3-{number}" for number in range(25, 50)]

@@ -29,6 +29,9 @@ export const valuesOf = (w, theta, batch) => `W ${figure(w)} s, θ ${theta}${bat
 export const saving = (node) => (node.cost != null && node.cost_unbatched ? 1 - node.cost / node.cost_unbatched : null);
 
 const SILENT_SECONDS = 3600;
+const isPending = (node) => node.applied_version < node.version;
+// As in alerts.yml: a node is silent while it waits out its W, or that of a push which it has yet to acknowledge.
+const longestWait = (node) => Math.max(node.applied_w, isPending(node) ? node.w : 0);
 
 // As in problem_codes.py: with these a node is tuned as well as the settings allow.
 export const isGrave = ({ code }) => !["at_w_max", "radio_assumed"].includes(code);
@@ -37,8 +40,8 @@ export const nameOf = ({ code }) => code.replaceAll("_", " ");
 // The worst first, which is also how the table sorts them. The first is named after the gravest problem.
 const STATES = [
   [null, "bad", (node) => node.problems.some(isGrave)],
-  ["silent", "bad", (node) => node.silent_seconds > SILENT_SECONDS],
-  ["push pending", "busy", (node) => node.applied_version < node.version],
+  ["silent", "bad", (node) => node.silent_seconds > SILENT_SECONDS + longestWait(node)],
+  ["push pending", "busy", isPending],
   ["trial", "busy", (node) => node.trial],
   ["observing", "muted", (node) => node.policy === "observe"],
   ["off", "muted", (node) => node.policy === "off"],
