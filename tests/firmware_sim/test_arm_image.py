@@ -1,5 +1,6 @@
 """The C library on a Cortex-M3, in QEMU, with the daemon on its serial port."""
 
+import os
 import re
 import subprocess
 
@@ -7,7 +8,7 @@ import pytest
 
 from benchmarks.cases import CASES
 from benchmarks.truth import Truth
-from tests.programs import ROOT, need
+from tests.programs import PATIENCE, ROOT, need
 
 
 def make(target, directory):
@@ -23,6 +24,18 @@ def test_the_library_is_small_and_needs_nothing_else(tmp_path):
     # The heap, printf and floating point would each leave a symbol to link.
     assert subprocess.check_output(["arm-none-eabi-nm", "-u", tmp_path / "library.o"]) == b""
     assert subprocess.check_output(["arm-none-eabi-nm", "-u", tmp_path / "easy.o"]) == b""
+
+
+def test_the_demonstration_ends_and_says_why_if_qemu_does(tmp_path):
+    need("qemu-system-arm")
+    daemon, scratch = tmp_path / "motetune", tmp_path / "scratch"
+    daemon.write_text("#!/bin/sh\necho http://127.0.0.1:0 >&2\nexec sleep 600\n")
+    daemon.chmod(0o755)
+    scratch.mkdir()
+    script = ["timeout", str(PATIENCE), ROOT / "examples" / "qemu" / "hil.sh", tmp_path / "none.elf", daemon]
+    result = subprocess.run(script, env=os.environ | {"TMPDIR": str(scratch)}, capture_output=True, text=True)
+    assert (result.returncode, list(scratch.iterdir())) == (1, [])
+    assert "none.elf" in result.stderr
 
 
 @pytest.mark.slow
