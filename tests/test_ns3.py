@@ -25,6 +25,10 @@ def _built():
         subprocess.run(["make", "-s", "-C", Path(makefile.name).parent], check=True)
 
 
+def run_example(*flags):
+    return subprocess.run([PROGRAM, *flags], capture_output=True, text=True)
+
+
 @pytest.mark.parametrize(
     ("alone", "tuned", "ok"), [(50, 10.79, True), (50, 10.81, False), (10, 10.19, True), (10, 10.21, False)]
 )
@@ -87,8 +91,18 @@ def test_the_daemon_steers_a_run_exactly_as_the_tuner_does():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("_built")
-@pytest.mark.parametrize("flag", ["case=lora", "motes=0", "rate=0", "w=-1", "theta=65", "batch=70000"])
+@pytest.mark.parametrize(
+    "flag", ["case=lora", "motes=0", "rate=0", "patience=0", "w=-1", "theta=65", "batch=70000"]
+)
 def test_a_bad_flag_is_named(flag):
-    result = subprocess.run([PROGRAM, f"--{flag}"], capture_output=True, text=True)
+    result = run_example(f"--{flag}")
     assert result.returncode == 2
     assert flag.partition("=")[0] in result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_built")
+def test_a_call_without_an_answer_ends_the_run():
+    result = run_example("--case=wifi", "--motes=1", "--patience=0.01")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr.startswith("n1 hangs: its call at ")

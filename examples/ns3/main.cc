@@ -54,21 +54,22 @@ int main(int argc, char** argv)
     std::string name = "listen";
     Firmware firmware;
     int count = 5, seed = 1;
-    double rate = 0.5, seconds = 6000;
+    double rate = 0.5, seconds = 6000, patience = 30;
 
     CommandLine flags;
     flags.AddValue("case", "listen, crowded, track, wifi or wifi-tail", name);
     flags.AddValue("motes", "how many", count);
     flags.AddValue("rate", "messages a second, at each", rate);
     flags.AddValue("seconds", "for how long messages are offered", seconds);
+    flags.AddValue("patience", "after how many seconds a call or an attempt counts as hung", patience);
     flags.AddValue("seed", "of all that is random", seed);
     flags.AddValue("w", "the firmware's batching time, in seconds", firmware.w);
     flags.AddValue("theta", "the firmware's threshold", firmware.theta);
     flags.AddValue("batch", "the firmware's count; 0 for never, -1 if it cannot count", firmware.batch);
     flags.AddValue("reports", "print each report, and wait for a line in answer", firmware.reports);
     flags.Parse(argc, argv);
-    if (count < 1 || rate <= 0 || seconds <= 0)
-        return Refuse("motes, rate and seconds must be above 0");
+    if (count < 1 || rate <= 0 || seconds <= 0 || patience <= 0)
+        return Refuse("motes, rate, seconds and patience must be above 0");
     if (firmware.w < 0 || firmware.w > 60000 || firmware.batch > UINT16_MAX)
         return Refuse("w must be from 0 to 60000, and batch at most 65535");
 
@@ -77,7 +78,7 @@ int main(int argc, char** argv)
     if (motes.empty())
         return Refuse("case must be listen, crowded, track, wifi or wifi-tail");
     for (int index = 0; index < count; index++)
-        motes[index]->Start(index + 1, firmware, rate, Seconds(seconds));
+        motes[index]->Start(index + 1, firmware, rate, Seconds(seconds), Seconds(patience));
 
     Simulator::Stop(Seconds(seconds + 60)); // for the last batches; what is left then counts as lost
     Simulator::Run();

@@ -10,10 +10,11 @@ static Mote* Self(void* context)
     return static_cast<Mote*>(context);
 }
 
-void Mote::Start(int number, const Firmware& firmware, double rate, Time end)
+void Mote::Start(int number, const Firmware& firmware, double rate, Time end, Time patience)
 {
     m_id = "n" + std::to_string(number);
     m_reports = firmware.reports;
+    m_patience = patience;
 
     m_port.ticks = [](void*) { return Ticks(Now()); };
     m_port.write = [](void* self, const char* line, size_t) { Self(self)->Report(line); };
@@ -22,8 +23,15 @@ void Mote::Start(int number, const Firmware& firmware, double rate, Time end)
     m_port.hz = HZ;
     m_port.clock_bits = 32;
 
-    m_radio.call = [](void* self, bool on) { Self(self)->Call(on); };
-    m_radio.transmit = [](void* self, void*) { Self(self)->Transmit(); };
+    m_radio.call = [](void* self, bool on) {
+        if (on)
+            Self(self)->Watch("call");
+        Self(self)->Call(on);
+    };
+    m_radio.transmit = [](void* self, void*) {
+        Self(self)->Watch("attempt");
+        Self(self)->Transmit();
+    };
     m_radio.release = [](void* self, void* message, mt_event fate) {
         Self(self)->Release(static_cast<Time*>(message), fate);
     };
@@ -73,6 +81,7 @@ void Mote::Release(const Time* offered, mt_event fate)
 
 void Mote::Polled()
 {
+    m_watchdog.Cancel();
     m_visits++;
     mt_node_polled(&m_node, nullptr);
     Run();
@@ -80,9 +89,20 @@ void Mote::Polled()
 
 void Mote::Sent(bool delivered)
 {
+    m_watchdog.Cancel();
     m_failures += !delivered;
     mt_node_sent(&m_node, delivered);
     Run();
+}
+
+// A radio that never answers would otherwise pass for bad tuning.
+void Mote::Watch(const char* what)
+{
+    m_watchdog = Simulator::Schedule(m_patience, [this, what, began = Now()] {
+        std::cerr << m_id << " hangs: its " << what << " at " << began.GetSeconds()
+                  << " s has had no answer for " << m_patience.GetSeconds() << " s\n";
+        std::exit(1);
+    });
 }
 
 void Mote::Run()

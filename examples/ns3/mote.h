@@ -21,7 +21,8 @@ class Mote {
 
     virtual ~Mote() = default;
     // Offers messages at random, at this rate, until `end`.
-    void Start(int number, const Firmware& firmware, double rate, ns3::Time end);
+    // The program exits with 1 if a call or an attempt outlasts `patience`.
+    void Start(int number, const Firmware& firmware, double rate, ns3::Time end, ns3::Time patience);
     // One line of JSON. It comes from the simulator's clock and the PHY, not from the library.
     void PrintTruth() const;
 
@@ -48,16 +49,17 @@ class Mote {
     void Release(const ns3::Time* offered, mt_event fate);
     void Report(const char* line);
     void Hear(std::string push);
+    void Watch(const char* what);
     void Run();
 
     std::string m_id;
     bool m_reports = false;
     mt_radio m_radio{};
     mt_slot m_slots[SLOTS];
-    ns3::EventId m_wake;
+    ns3::EventId m_wake, m_watchdog;
 
     ns3::Ptr<ns3::ExponentialRandomVariable> m_gap;
-    ns3::Time m_end, m_waited;
+    ns3::Time m_end, m_patience, m_waited;
     std::list<ns3::Time> m_messages; // each is the time at which it was offered
     unsigned m_offered = 0, m_lost = 0, m_visits = 0, m_failures = 0;
 };
