@@ -106,3 +106,11 @@ def test_a_call_without_an_answer_ends_the_run():
     result = run_example("--case=wifi", "--motes=1", "--patience=0.01")
     assert (result.returncode, result.stdout) == (1, "")
     assert result.stderr.startswith("n1 hangs: its call at ")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_built")
+def test_a_station_switched_off_during_a_frame_hears_again():
+    """About 80 of the 7,000 tails end during a frame. A healthy call takes a few scans of 120 ms."""
+    result = run_example("--case=wifi-tail", "--w=2", "--patience=1.5")
+    assert (result.returncode, result.stderr) == (0, "")

@@ -10,11 +10,24 @@
 #include <ns3/yans-wifi-channel.h>
 #include <ns3/yans-wifi-helper.h>
 
+#include <functional>
+
 using namespace ns3;
 
 namespace {
 
 constexpr uint16_t EXPERIMENTAL_ETHERTYPE = 0x88b5;
+
+// In ns-3 3.37, SetOffMode stops a reception but does not forget it, and the PHY then drops every weaker
+// frame as if it were still busy. Reset forgets it, but is protected: hence the subclass.
+void SwitchOff(Ptr<WifiPhy> phy)
+{
+    struct Exposed : WifiPhy {
+        using WifiPhy::Reset;
+    };
+    std::invoke(&Exposed::Reset, *phy);
+    phy->SetOffMode();
+}
 
 class WifiMote : public Mote {
   public:
@@ -25,7 +38,7 @@ class WifiMote : public Mote {
         m_mac->TraceConnectWithoutContext("Assoc", MakeCallback(&WifiMote::Associated, this));
         m_mac->TraceConnectWithoutContext("AckedMpdu", MakeCallback(&WifiMote::Acknowledged, this));
         m_mac->TraceConnectWithoutContext("DroppedMpdu", MakeCallback(&WifiMote::Dropped, this));
-        Simulator::Schedule(NanoSeconds(1), &WifiPhy::SetOffMode, device->GetPhy());
+        Simulator::Schedule(NanoSeconds(1), &SwitchOff, device->GetPhy());
     }
 
   private:
@@ -92,7 +105,7 @@ class WifiMote : public Mote {
         if (on)
             m_device->GetPhy()->ResumeFromOff();
         else
-            m_device->GetPhy()->SetOffMode();
+            SwitchOff(m_device->GetPhy());
         mt_radio_power(mt_node_reporter(&m_node), on);
     }
 
