@@ -19,13 +19,13 @@ const char* const COORDINATOR = "00:01";
 class BeaconMote : public Mote {
   public:
     BeaconMote(Ptr<LrWpanNetDevice> device, Time activePeriod, bool tracks)
-        : m_mac(device->GetMac()), m_activePeriod(activePeriod), m_tracks(tracks)
+        : m_mac(device->GetMac()), m_activePeriod(activePeriod), m_tracks(tracks), m_expectsBeacon(tracks)
     {
         device->GetPhy()->TraceConnectWithoutContext("TrxState", MakeCallback(&BeaconMote::PhyChanged, this));
         m_mac->TraceConnectWithoutContext("MacIncSuperframeStatus",
                                           MakeCallback(&BeaconMote::PeriodBegan, this));
         m_mac->SetMcpsDataConfirmCallback(MakeCallback(&BeaconMote::Confirmed, this));
-        m_mac->SetRxOnWhenIdle(m_expectsBeacon = tracks);
+        m_mac->SetRxOnWhenIdle(tracks);
         // As Contiki-NG's Energest would count it.
         m_port.radio_ticks = [](void* self) {
             return Ticks(static_cast<BeaconMote*>(static_cast<Mote*>(self))->OnTime());
@@ -132,7 +132,7 @@ class BeaconMote : public Mote {
     Ptr<LrWpanMac> m_mac;
     const Time m_activePeriod;
     const bool m_tracks;
-    bool m_calling = false, m_sending = false, m_expectsBeacon = false;
+    bool m_calling = false, m_sending = false, m_expectsBeacon;
     Time m_activeUntil, m_onTime, m_changed;
     EventId m_tracking;
     LrWpanPhyEnumeration m_phy = IEEE_802_15_4_PHY_TRX_OFF;

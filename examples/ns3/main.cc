@@ -28,6 +28,8 @@ static Loss FadingChannel()
     return loss;
 }
 
+static const std::string CASES = "listen, crowded, track, wifi or wifi-tail";
+
 static Motes Network(const std::string& name, unsigned motes)
 {
     if (name == "listen")
@@ -43,7 +45,7 @@ static Motes Network(const std::string& name, unsigned motes)
     return {};
 }
 
-static int Refuse(const char* why)
+static int Refuse(const std::string& why)
 {
     std::cerr << why << "\n";
     return 2;
@@ -57,7 +59,7 @@ int main(int argc, char** argv)
     double rate = 0.5, seconds = 6000, patience = 30;
 
     CommandLine flags;
-    flags.AddValue("case", "listen, crowded, track, wifi or wifi-tail", name);
+    flags.AddValue("case", CASES, name);
     flags.AddValue("motes", "how many", count);
     flags.AddValue("rate", "messages a second, at each", rate);
     flags.AddValue("seconds", "for how long messages are offered", seconds);
@@ -76,7 +78,7 @@ int main(int argc, char** argv)
     RngSeedManager::SetRun(seed);
     Motes motes = Network(name, count);
     if (motes.empty())
-        return Refuse("case must be listen, crowded, track, wifi or wifi-tail");
+        return Refuse("case must be " + CASES);
     for (int index = 0; index < count; index++)
         motes[index]->Start(index + 1, firmware, rate, Seconds(seconds), Seconds(patience));
 

@@ -1,6 +1,6 @@
 #include "mote.h"
 
-#include <cmath>
+#include <cstdlib>
 #include <iostream>
 
 using namespace ns3;

@@ -27,8 +27,7 @@ class Mote {
     void PrintTruth() const;
 
   protected:
-    static constexpr uint32_t HZ = 32768;
-
+    // While a call is on, the radio looks for the gateway, and calls Polled when it can send.
     virtual void Call(bool on) = 0;
     // Hands one message to the MAC, and later calls Sent.
     virtual void Transmit() = 0;
@@ -42,6 +41,7 @@ class Mote {
     mt_node m_node{};
 
   private:
+    static constexpr uint32_t HZ = 32768;
     static constexpr uint16_t SLOTS = 64;
 
     void Offer();

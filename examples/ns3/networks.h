@@ -14,4 +14,5 @@ using Loss = ns3::Ptr<ns3::PropagationLossModel>;
 
 // Beacons come every 983 ms. The active period after each lasts 15.36 ms times 2 ^ superframeOrder.
 Motes BeaconNetwork(ns3::NodeContainer nodes, Loss loss, uint8_t superframeOrder, bool tracksBeacons);
+// A station stays on and associated for `tail` after each visit.
 Motes WifiNetwork(ns3::NodeContainer nodes, Loss loss, ns3::Time tail);

@@ -38,7 +38,7 @@ class WifiMote : public Mote {
         m_mac->TraceConnectWithoutContext("Assoc", MakeCallback(&WifiMote::Associated, this));
         m_mac->TraceConnectWithoutContext("AckedMpdu", MakeCallback(&WifiMote::Acknowledged, this));
         m_mac->TraceConnectWithoutContext("DroppedMpdu", MakeCallback(&WifiMote::Dropped, this));
-        Simulator::Schedule(NanoSeconds(1), &SwitchOff, device->GetPhy());
+        Simulator::Schedule(NanoSeconds(1), &SwitchOff, device->GetPhy()); // after ns-3 has initialised it
     }
 
   private:
