@@ -21,6 +21,7 @@ from controller.engine.site_totals import SiteTotals
 from controller.errors import InputError
 from controller.settings.site import SiteSettings
 from controller.text import counted, printable
+from firmware_sim.topics import EVENTS, Topic
 from firmware_sim.wire import WireError
 
 _NODES_PER_WRITE = 90
@@ -42,7 +43,7 @@ class Dispatcher:
         self.activity = Activity(store.seconds_run())
         self.of_forgotten = SiteTotals()
         self.counter_marks = CounterMarks(store.path, store.is_new)
-        self.inbox = Inbox()
+        self.inbox = Inbox(self._may_push_soon)
         self.transports: dict[str, Transport] = {}
         self.ready = asyncio.Event()
         self._recorder = recorder
@@ -103,6 +104,11 @@ class Dispatcher:
         if self.ready.is_set():
             self._unsaved.update(self.intake.engine.use_what_waits())
         return await self.save()
+
+    def _may_push_soon(self, topic: Topic) -> bool:
+        """A receiver's polls, too, may be all that a push waits for."""
+        tracker = self.intake.engine.nodes.get(topic.name) if topic.kind == EVENTS else None
+        return tracker is None or tracker.may_push_soon
 
     def _take(self, message: Message) -> None:
         self.writer.send_when_safe(self.intake.take_message(*message))

@@ -18,7 +18,7 @@ def run_daemon(config: Path | None, embed_broker: bool, record: Path | None) -> 
     # The thread that writes a push waits for the interpreter after each call to SQLite, 5 ms unless told.
     sys.setswitchinterval(0.0002)
     # A full collection stops the loop while it looks at every node, and would come every few seconds.
-    gc.set_threshold(5000, 5, 50)
+    gc.set_threshold(1500, 15, 50)
     asyncio.run(_run(config, embed_broker, record))
 
 

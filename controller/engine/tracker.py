@@ -38,6 +38,11 @@ class Tracker:
     def arrivals(self) -> int:
         return self.estimator.ledger.arrivals + self.sequence.other_arrivals
 
+    @property
+    def may_push_soon(self) -> bool:
+        """Only a guess, for the order in which a backlog is worked off."""
+        return self.steering.is_trying or self.estimator.rethinks_soon
+
     def migrate(self, memory: Mapping[str, int]) -> None:
         self.steering.changes = memory.get("changes", self.steering.changes)
 

@@ -32,6 +32,7 @@ from firmware_sim.wire import Params
 _SAME_TAIL = 0.15
 # In messages. Shadows that must forget so soon need short stretches.
 _SHORT_MEMORY = 2500
+_SOON_MESSAGES = 128
 
 
 class Estimator:
@@ -78,6 +79,13 @@ class Estimator:
     @property
     def has_stretches(self) -> bool:
         return bool(self._waiting)
+
+    @property
+    def rethinks_soon(self) -> bool:
+        """Whether its values will be weighed again within a few reports, even with no surprise."""
+        messages, wanted = self.ledger.stretch_progress
+        is_near = messages + _SOON_MESSAGES >= wanted
+        return not self.surface or (is_near and self._pace.is_due(wanted, self.surface.history.messages))
 
     @property
     def own(self) -> Params:

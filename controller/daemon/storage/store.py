@@ -23,13 +23,15 @@ from controller.engine.node_record import NodeRecord, Route
 from firmware_sim.wire import Params
 
 HISTORY_PER_NODE = 100
+# As a trigger it needs no call of its own. Each call waits for the interpreter's lock, and so does a push.
 _TRIM = f"""
-    DELETE FROM pushes WHERE rowid IN (
-        SELECT rowid FROM (
-            SELECT rowid, row_number() OVER (PARTITION BY node ORDER BY rowid DESC) AS age
-            FROM pushes WHERE node IN (VALUES {{}})
-        ) WHERE age > {HISTORY_PER_NODE}
-    )
+    PRAGMA temp_store = MEMORY;
+    CREATE TEMP TRIGGER trim AFTER INSERT ON main.pushes BEGIN
+        DELETE FROM pushes WHERE node = new.node AND rowid <= (
+            SELECT rowid FROM pushes WHERE node = new.node
+            ORDER BY rowid DESC LIMIT 1 OFFSET {HISTORY_PER_NODE}
+        );
+    END
 """
 # Older SQLite takes 999 values in a statement.
 _ROWS_AT_ONCE = 90
@@ -79,6 +81,7 @@ class Store:
             opened.callback(self._database.close)
             self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
             upgrade(self._database)
+            self._database.executescript(_TRIM)
             # A read-only file should fail now, not at the first push.
             self._database.executescript("BEGIN IMMEDIATE; DELETE FROM nodes WHERE 0; COMMIT")
             self.checkpoint()
@@ -108,16 +111,15 @@ class Store:
             self._execute("REPLACE INTO nodes VALUES {}", list(map(_row, changes.records.values())))
             self._execute("REPLACE INTO learned VALUES {}", [(n, *row) for n, row in changes.learned.items()])
             self._execute("INSERT INTO pushes VALUES {}", pushes)
-            self._execute(_TRIM, [push[:1] for push in pushes])
 
     def checkpoint(self) -> bool:
         """Moves the log into the file, so that the file alone is the state. A reader may be in the way."""
         with contextlib.suppress(sqlite3.Error):
-            self._database.execute("PRAGMA busy_timeout = 0")
+            self._database.executescript("PRAGMA busy_timeout = 0")
             try:
                 return not self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
             finally:
-                self._database.execute("PRAGMA busy_timeout = 5000")
+                self._database.executescript("PRAGMA busy_timeout = 5000")
         return False
 
     def history(self, node: str) -> list[dict[str, object]]:

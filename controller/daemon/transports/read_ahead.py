@@ -6,6 +6,7 @@ the whole of a packet that is too large anyway.
 """
 
 import contextlib
+import socket
 from typing import Any
 
 from firmware_sim.wire import MAX_PAYLOAD_BYTES
@@ -28,14 +29,13 @@ class _ReadAhead:
         paho._sock_recv, paho.loop_read = self._take, self._read_packets
         self._paho = paho
         self._data, self._taken = b"", 0
-        self._may_receive = True
+        self._allowance = _CHUNK_BYTES
 
     def _read_packets(self) -> Any:
-        """Only the first packet may draw on the socket, so a flood cannot make a turn endless."""
-        self._may_receive = True
+        """It draws only so much on the socket, so a flood cannot make a turn endless."""
+        self._allowance = _CHUNK_BYTES
         fault = self._read_packet()
-        self._may_receive = False
-        while not fault and self._taken < len(self._data):
+        while not fault and (self._allowance > 0 or self._taken < len(self._data)):
             fault = self._read_packet()
         return fault
 
@@ -51,12 +51,16 @@ class _ReadAhead:
 
     def _take(self, most: int) -> bytes:
         if self._taken == len(self._data):
-            if not self._may_receive:
+            if self._allowance <= 0:
                 raise BlockingIOError
             if most > _CHUNK_BYTES:
                 with contextlib.suppress(AttributeError, KeyError):
                     self._shed()
+            allowance, self._allowance = self._allowance, 0
             self._data, self._taken = self._receive(_CHUNK_BYTES), 0
+            # A plain socket gives all that it has. TLS and WebSockets give a record or a frame at a time.
+            if self._data and type(self._paho._sock) is not socket.socket:
+                self._allowance = allowance - len(self._data)
         piece = self._data[self._taken : self._taken + most]
         self._taken += len(piece)
         return piece

@@ -61,6 +61,11 @@ class Ledger:
         return int(self._state["readings"])
 
     @property
+    def stretch_progress(self) -> tuple[int, int]:
+        """The messages in the open stretch, and about how many it will have."""
+        return int(self._state["tape_arrivals"]), int(self._state["wanted_arrivals"])
+
+    @property
     def longest_wait(self) -> float:
         return float(self._state["longest_wait"])
 

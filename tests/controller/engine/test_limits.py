@@ -9,8 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.daemon.inbox import MOST_BYTES, TURN_BYTES, Inbox, Message
+from benchmarks.speed.kinds import KINDS
+from benchmarks.speed.workload import record
+from controller.daemon.inbox import MOST_BYTES, MOST_LEAD_BYTES, TURN_BYTES, Inbox, Message
 from controller.daemon.logs import NoticeLog
+from controller.engine.engine import Engine
 from controller.engine.intake import Intake
 from controller.engine.packed_report import MOST_EVENTS
 from controller.engine.snapshot import describe
@@ -119,6 +122,41 @@ def test_a_few_small_reports_go_in_one_turn_but_a_stream_of_them_does_not():
     first = names.index("burst")
     assert 0 < first <= TURN_BYTES / 1000
     assert names[first:] == ["burst"] * 5 + ["quiet"] + ["stream"] * (1000 - first)
+
+
+def inbox_with(*senders):
+    inbox = Inbox(lambda topic: topic.name.startswith("urgent"))
+    for name in senders:
+        inbox.offer(Message(Topic("lab", name, EVENTS), bytes(1000), False, "mqtt"))
+    return [inbox.take().topic.name for _ in range(len(inbox))]
+
+
+def test_an_urgent_sender_goes_ahead_of_a_backlog_for_one_turn():
+    calm = [f"calm {number}" for number in range(100)]
+    names = inbox_with(*calm, *["urgent"] * 50)
+    first = names.index("calm 0")
+    assert 5 <= first <= TURN_BYTES / 1000
+    assert names[first:] == calm + ["urgent"] * (50 - first)
+
+
+def test_many_urgent_senders_leave_half_of_the_turns_to_the_rest():
+    names = inbox_with(*(f"{kind} {number}" for kind in ("calm", "urgent") for number in range(2000)))
+    urgent = sum(name.startswith("urgent") for name in names[:2000])
+    assert 1000 < urgent <= 1000 + MOST_LEAD_BYTES / 2000
+    assert len(set(names)) == 4000
+
+
+def test_most_pushes_are_seen_coming_and_most_reports_of_a_settled_node_are_not_urgent():
+    pushes, settled = [], []
+    for kind, case in KINDS.items():
+        intake = Intake(Engine(lambda _, case=case: case.settings), lambda _: None)
+        for index, payload in enumerate(record(kind, 0, 800, mature=False).payloads):
+            is_urgent = not index or intake.engine.nodes["a"].may_push_soon
+            pushes += [is_urgent] * len(intake.take_message(Topic("lab", "a", EVENTS), payload))
+            settled += [is_urgent] * (index >= 400)
+    assert len(pushes) > 30
+    assert sum(pushes) > 0.9 * len(pushes)
+    assert sum(settled) < 0.25 * len(settled)
 
 
 @pytest.mark.parametrize("waiting", [3, 10**9], ids=["a few", "a flood"])
