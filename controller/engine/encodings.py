@@ -6,8 +6,8 @@ import msgspec
 from msgspec import Struct, to_builtins
 
 from controller.engine import lenient_json
-from controller.engine.event_scan import scanned_rows
 from controller.engine.packed_report import Envelope, PackedReport, packed, with_rows
+from controller.estimation.ledger.event_scan import scanned_rows
 from firmware_sim import compact, topics, wire
 from firmware_sim.compiled.arrays import Floats
 from firmware_sim.wire import MAX_PAYLOAD_BYTES, Params, PollReport, Report, WireError

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.engine.engine import Engine
-from controller.engine.event_scan import scanned_rows
+from controller.estimation.ledger.event_scan import scanned_rows
 from controller.estimation.ledger.stretch import Arrivals
 from controller.estimation.polls.schedule import Schedule
 from controller.estimation.shadows.bank import Bank

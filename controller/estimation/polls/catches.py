@@ -4,6 +4,7 @@ from math import e
 
 import numpy as np
 
+from controller.estimation.few import ascending, quantile
 from controller.estimation.polls.period import SHORTEST_INTERVAL, find_period
 from firmware_sim.compiled.arrays import Floats
 
@@ -44,17 +45,6 @@ def is_the_traffics(period: float, arrivals: Floats, waits: Floats) -> bool:
     usual = quantile(gaps, 0.5) if len(gaps) else 0.0
     on_a_timer = usual > 0 and quantile(np.abs(gaps - usual), 0.5) < _REGULAR * usual
     return bool(on_a_timer and waits.max() < period / 2)
-
-
-def quantile(values: Floats, share: float) -> float:
-    return ascending(values).item(int(share * len(values)))
-
-
-def ascending(values: Floats) -> Floats:
-    """Twice as quick as np.sort on so few."""
-    values = values.copy()
-    values.sort()
-    return values
 
 
 def _off_grid(times: Floats, step: float) -> Floats:

@@ -4,14 +4,9 @@ from math import exp, inf, log, sqrt
 
 import numpy as np
 
+from controller.estimation.few import ascending, mean_and_deviation, quantile
 from controller.estimation.ledger.stretch import Marks
-from controller.estimation.polls.catches import (
-    ascending,
-    grid_of_catches,
-    is_of_timeouts,
-    is_the_traffics,
-    quantile,
-)
+from controller.estimation.polls.catches import grid_of_catches, is_of_timeouts, is_the_traffics
 from controller.estimation.polls.period import SHORTEST_INTERVAL, find_period
 from controller.estimation.polls.waits import Waits
 from firmware_sim.compiled.arrays import Flags, Floats
@@ -165,10 +160,13 @@ class PollFit:
 
     def _judge_waits(self) -> None:
         self.call_waits.judge()
+        if not self.connects:
+            return
         latest = self.call_waits.ascending
+        mean, deviation = mean_and_deviation(latest)
         # Rare stalls may be missing from the latest waits, but not from the long run.
-        deviation = max(latest.std(), self.interval * sqrt(max(self._spread - 1, 0.0)))
-        if self.connects and abs(latest.mean() - self.interval) > _CLEAR * deviation / sqrt(len(latest)):
+        deviation = max(deviation, self.interval * sqrt(max(self._spread - 1, 0.0)))
+        if abs(mean - self.interval) > _CLEAR * deviation / sqrt(len(latest)):
             self._start_from_the_latest_waits()
 
     def _start_from_the_latest_waits(self) -> None:
@@ -199,5 +197,5 @@ class PollFit:
 def _latest(old: Floats, new: Floats) -> Floats:
     """With the extremes of `new`: one odd gap may be all that shows the true period."""
     if len(new) > _RECENT:
-        return np.concatenate(((new.min(), new.max()), new[2 - _RECENT :]))
+        return np.concatenate(((new[new.argmin()], new[new.argmax()]), new[2 - _RECENT :]))
     return np.concatenate((old[max(len(old) + len(new) - _RECENT, 0) :], new))

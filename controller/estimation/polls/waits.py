@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.estimation.few import ascending, mean_and_deviation, total
 from firmware_sim.compiled.arrays import Floats
 
 _KEPT = 96
@@ -25,7 +26,7 @@ class Waits:
 
     @property
     def ascending(self) -> Floats:
-        return np.sort(self._waits).astype(float) if len(self._waits) else np.zeros(1)
+        return ascending(self._waits.astype(float)) if len(self._waits) else np.zeros(1)
 
     def add(self, waits: Floats, rests: Floats) -> None:
         self._waits = np.concatenate((self._waits, waits), dtype=np.float32)[-_KEPT:].copy()
@@ -38,7 +39,7 @@ class Waits:
 
     def judge(self) -> None:
         waits = self.ascending
-        count, mean = len(waits), waits.mean()
+        count, mean = len(waits), total(waits) / len(waits)
         below = 1 - np.exp(-waits / mean) if mean > 0 else np.full(count, 1.0)
         distance = np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count
         self.have_memory = bool(distance * count**0.5 > (_STILL_UNLIKE if self.have_memory else _UNLIKE))
@@ -48,11 +49,11 @@ class Waits:
 
         Such a call is caught by the very next poll, so the later it begins, the less it waits.
         """
-        soon = self._rests < _SOON * 2 * self._waits.mean()
+        soon = self._rests < _SOON * 2 * total(self.ascending) / max(len(self._waits), 1)
         if (count := np.count_nonzero(soon)) < _LEAST_SOON:
             return None
         waits, gaps = self._waits[soon], self._waits[soon] + self._rests[soon]
-        period, spread = float(gaps.mean()), float(gaps.std())
+        period, spread = mean_and_deviation(gaps.astype(float))
         is_regular = spread < _MOST_WANDER * period and waits.std() > (1 + _CLEAR / count**0.5) * spread
         return period if is_regular else None
 

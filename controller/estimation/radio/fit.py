@@ -1,9 +1,11 @@
 """Fits a radio to the observations of its counter. docs/methods.md explains the steps."""
 
+from math import isfinite, log1p
 from typing import NamedTuple
 
 import numpy as np
 
+from controller.estimation.few import mean_and_deviation
 from controller.estimation.ledger import counter
 from controller.estimation.radio import least_squares as squares
 from controller.estimation.radio.least_squares import ACTIVE, ATTEMPT, CALLING, CHOICES, IDLE, TERMS, VISIT
@@ -28,8 +30,7 @@ _JUMP, _LEAST_JUMP = 6.0, 0.25
 # The weight of the settings beside the observations, and how far they are trusted where those say nothing.
 _PULL, _NO_PULL = 2e-5, 1e-8
 _TOLD_SPREAD = 0.15
-_FREE = (CHOICES[:, None] >> np.arange(TERMS) & 1).astype(bool)
-_FREE_TERMS = _FREE.sum(axis=1)
+_LEAST_FOR_AN_EXCESS = 8
 _COARSE, _FINE = np.geomspace(0.002, 1, 22), np.geomspace(0.74, 1.35, 25)
 
 
@@ -44,18 +45,14 @@ class Fit(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    """All choices, at one tail."""
-
     tail: float
+    best: int
+    """Of the choices."""
     uses: Floats
     normal: Floats
     terms: Floats
     squares: Floats
     scores: Floats
-
-    @property
-    def best(self) -> int:
-        return int(self.scores.argmin())
 
 
 def fit_radio(observations: Observations, told: Radio | None) -> Fit | None:
@@ -73,9 +70,9 @@ class _Fitter:
         self._told_tail = told.tail if told else 0.0
         self._told = told
         self._prior = np.array([*told[:4], told.idle] if told else [0] * TERMS, float)
-        self._penalties = _FREE @ np.where(self._prior > 0, -1.0, _PENALTIES)
+        self._penalties = squares.FREE @ np.where(self._prior > 0, -1.0, _PENALTIES)
         self._penalties += (CHOICES >= squares.HELD) * (-2.0 if self._prior[CALLING] == 1 else _HELD_PENALTY)
-        attempts, active = (self._rows[:, column].sum() for column in (counter.ATTEMPTS, counter.ACTIVE))
+        attempts, active = (sum(self._rows[:, of].tolist()) for of in (counter.ATTEMPTS, counter.ACTIVE))
         self._long_attempt = 4 * active / max(attempts, 1.0) + 0.01
         self._floor = np.maximum(0.3 * self._medians(self._on), 1e-9)
 
@@ -95,7 +92,7 @@ class _Fitter:
         scale = np.maximum(predicted, self._floor)
         weights = self._freshness * self._is_usual((self._on - predicted) / scale)
         trial = self._best_of(tails, scale, weights, _TAIL_PENALTY)
-        return self._conclude(trial, weights) if np.isfinite(trial.scores.min()) else None
+        return self._conclude(trial, weights) if isfinite(trial.scores[trial.best]) else None
 
     def _seen_to_end(self, tails: Floats) -> Floats:
         """A tail that outlasts nearly every rest is no different from idle listening."""
@@ -108,19 +105,15 @@ class _Fitter:
         return tails.compress((off @ groups > _LEAST_OFF * rows[:, counter.ELAPSED] @ groups).any(axis=1))
 
     def _best_of(self, listed: list[float], scale: Floats, weights: Floats, penalty: float = 0.0) -> _Trial:
-        tails, count, width = np.array(listed, float), float(weights.sum()), TERMS + 1
-        shapes = (len(weights), width), (width, width), _FREE.shape, CHOICES.shape
-        uses, normals, terms, sums = found = [np.empty((len(tails), *shape)) for shape in shapes]
-        pull, work = _PULL if self._told else _NO_PULL, np.empty((width + 1, width))
-        squares.try_tails(
-            self._rows, tails, weights / scale**2, self._prior, pull, uses, normals, terms, sums, work
-        )
-        penalties = self._penalties + _LONG_ATTEMPT_PENALTY * (terms[:, :, ATTEMPT] > self._long_attempt)
-        sums += count * _LEAST_NOISE**2
-        scores = count * np.log(sums) + penalties * count / max(count - 3, 1.0)
         # Between two rests, tail and visit trade freely. The longer tail leaves less to the visit.
-        best = (scores.min(axis=1) + penalty * (tails != self._told_tail) - 0.1 * np.log1p(tails)).argmin()
-        return _Trial(tails.item(best), *(each[best] for each in (*found, scores)))
+        handicaps = np.array([penalty * (tail != self._told_tail) - 0.1 * log1p(tail) for tail in listed])
+        count, trial = sum(weights.tolist()), squares.new_trial(len(weights))
+        judging = squares.Judging(
+            count, count * _LEAST_NOISE**2, self._penalties, self._long_attempt, _LONG_ATTEMPT_PENALTY
+        )
+        seen = self._rows, np.array(listed, float), handicaps, weights / (scale * scale)
+        pull, work = _PULL if self._told else _NO_PULL, np.empty((TERMS + 2, TERMS + 1))
+        return _Trial(*squares.best_tail(*seen, self._prior, pull, judging, trial, work), *trial)
 
     def _predicted(self, trial: _Trial) -> Floats:
         lingering = self._on - trial.uses[:, TERMS]
@@ -139,8 +132,8 @@ class _Fitter:
         return (offsets <= np.maximum(_JUMP * 1.48 * self._medians(offsets), _LEAST_JUMP)).astype(float)
 
     def _conclude(self, trial: _Trial, weights: Floats) -> Fit:
-        count, free, terms = weights.sum(), _FREE[trial.best], trial.terms[trial.best]
-        noise = trial.squares[trial.best] / max(count - _FREE_TERMS[trial.best], 1.0)
+        count, free, terms = weights.sum(), squares.FREE[trial.best], trial.terms[trial.best]
+        noise = trial.squares[trial.best] / max(count - squares.SIZES[trial.best], 1.0)
         places = free.nonzero()[0]
         pairs, covariance = (places[:, None], places), np.zeros((TERMS, TERMS))
         normal = trial.normal[pairs]
@@ -148,7 +141,7 @@ class _Fitter:
         covariance[pairs] = np.linalg.inv(normal / noise + np.diag(normal.diagonal() / spread))
         hidden_visit = 0.0
         if not self._told:
-            doubts = count * np.log(trial.squares) + 2 * _FREE_TERMS
+            doubts = count * np.log(trial.squares) + 2 * squares.SIZES
             plausible = doubts < doubts.min() + _PLAUSIBLE
             odds, others = np.exp((doubts.min() - doubts[plausible]) / 2), trial.terms[plausible] - terms
             covariance += (others.T * odds) @ others / odds.sum()
@@ -160,9 +153,10 @@ class _Fitter:
 
     def _excess(self, trial: _Trial, weights: Floats, idle: float) -> float:
         recent = self._present & (weights > 0)
+        if np.count_nonzero(recent) < _LEAST_FOR_AN_EXCESS:
+            return 0.0
         predicted = self._predicted(trial)[recent]
         errors, in_use = self._on[recent] - predicted, (predicted - idle * trial.uses[recent, IDLE]).sum()
-        is_clear = len(errors) >= 8 and abs(errors.sum()) > max(
-            3 * errors.std() * len(errors) ** 0.5, 0.03 * in_use
-        )
-        return min(max(float(errors.sum() / in_use), -0.9), 9.0) if is_clear and in_use > 0 else 0.0
+        count, (mean, deviation) = len(errors), mean_and_deviation(errors)
+        is_clear = abs(mean) * count > max(3 * deviation * count**0.5, 0.03 * in_use)
+        return min(max(float(mean * count / in_use), -0.9), 9.0) if is_clear and in_use > 0 else 0.0

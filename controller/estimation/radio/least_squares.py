@@ -3,6 +3,8 @@
 With five terms that is quick, and it also shows which other choices explain the counter just as well.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.estimation.ledger import counter
@@ -13,38 +15,95 @@ CALLING, VISIT, ACTIVE, ATTEMPT, IDLE, TERMS = range(6)
 # The low bits of a choice say which terms are free. The next holds `calling` at 1, as most radios do.
 HELD = 1 << TERMS
 CHOICES = np.array([choice for choice in range(2 * HELD) if not (choice & HELD and choice & 1 << CALLING)])
+FREE = (CHOICES[:, None] >> np.arange(TERMS) & 1).astype(bool)
+SIZES = FREE.sum(axis=1)
+# For each choice: its free terms, and then the rest.
+_FREE_TERMS = (~FREE).argsort(axis=1, kind="stable")
 # A radio cannot be on for more than all of the time, give or take noise.
 _MOST_SHARE = 1.1
 
 
+class Trial(NamedTuple):
+    """All choices, at one tail."""
+
+    uses: Floats
+    normal: Floats
+    """The weighted products of the uses."""
+    terms: Floats
+    squares: Floats
+    scores: Floats
+    """Twice the negative log-likelihood, with the penalties."""
+
+
+class Judging(NamedTuple):
+    observations: float
+    """By their weights."""
+    least_squares: float
+    penalties: Floats
+    """Of each choice."""
+    long_attempt: float
+    long_attempt_penalty: float
+
+
+def new_trial(rows: int) -> Trial:
+    uses, normal = np.empty((rows, TERMS + 1)), np.empty((TERMS + 1, TERMS + 1))
+    return Trial(uses, normal, np.empty(FREE.shape), np.empty(len(FREE)), np.empty(len(FREE)))
+
+
 @hot_kernel
-def try_tails(
+def best_tail(
     rows: Floats,
     tails: Floats,
+    handicaps: Floats,
     weights: Floats,
     told: Floats,
     pull: float,
-    uses: Floats,
-    normals: Floats,
-    terms: Floats,
-    squares: Floats,
+    judging: Judging,
+    trial: Trial,
     work: Floats,
-) -> None:
-    """Fill in the last five, for each tail. `work` is room for a matrix of the uses, and a row more."""
-    for index in range(len(tails)):
-        use, normal, prior = uses[index], normals[index], work[-1]
-        _describe(rows, tails[index], use)
-        for one in range(TERMS + 1):
-            for other in range(one + 1):
-                total = 0.0
-                for row in range(len(rows)):
-                    total += weights[row] * use[row, one] * use[row, other]
-                normal[one, other] = normal[other, one] = total
+) -> tuple[float, int]:
+    """The best tail, for which it fills in `trial`, and the best choice there.
+
+    `work` is room for a matrix of the uses, and a row more.
+    """
+    best, least, choice = 0, np.inf, 0
+    for turn in range(len(tails) + 1):
+        if turn == len(tails) == best + 1:
+            break
+        index = turn if turn < len(tails) else best
+        _describe(rows, tails[index], trial.uses)
+        _multiply(trial.uses, weights, trial.normal)
         for term in range(TERMS):
             # No term can be more than would explain everything.
-            most = np.sqrt(normal[TERMS, TERMS] / normal[term, term])
-            prior[term] = most if most < told[term] else told[term]
-        _solve_all(normal, prior, pull, work, terms[index], squares[index])
+            most = np.sqrt(trial.normal[TERMS, TERMS] / trial.normal[term, term])
+            work[-1, term] = most if most < told[term] else told[term]
+        _solve_all(trial.normal, work[-1], pull, work, trial.terms, trial.squares)
+        choice = _score(trial, judging)
+        if trial.scores[choice] + handicaps[index] < least:
+            best, least = index, trial.scores[choice] + handicaps[index]
+    return tails[best], choice
+
+
+@step
+def _multiply(uses: Floats, weights: Floats, normal: Floats) -> None:
+    for one in range(TERMS + 1):
+        for other in range(one + 1):
+            total = 0.0
+            for row in range(len(uses)):
+                total += weights[row] * uses[row, one] * uses[row, other]
+            normal[one, other] = normal[other, one] = total
+
+
+@step
+def _score(trial: Trial, judging: Judging) -> int:
+    best, count = 0, judging.observations
+    for index in range(len(CHOICES)):
+        trial.squares[index] += judging.least_squares
+        is_long = trial.terms[index, ATTEMPT] > judging.long_attempt
+        penalty = judging.penalties[index] + judging.long_attempt_penalty * is_long
+        trial.scores[index] = count * np.log(trial.squares[index]) + penalty * count / max(count - 3, 1.0)
+        best = index if trial.scores[index] < trial.scores[best] else best
+    return best
 
 
 @step
@@ -67,37 +126,39 @@ def _describe(rows: Floats, tail: float, uses: Floats) -> None:
 def _solve_all(
     normal: Floats, prior: Floats, pull: float, work: Floats, terms: Floats, squares: Floats
 ) -> None:
-    """`normal` holds the weighted products of the uses. A choice that is not possible gets infinite squares.
+    """A choice that is not possible gets infinite squares.
 
     `pull` is the weight of the prior beside that of the observations. It only breaks ties.
     """
     for index in range(len(CHOICES)):
-        choice, found = CHOICES[index], terms[index]
-        held = 1.0 if choice & HELD else 0.0
+        free, found = _FREE_TERMS[index], terms[index]
+        held, size = 1.0 if CHOICES[index] & HELD else 0.0, SIZES[index]
+        for row in range(size):
+            term = free[row]
+            for column in range(size):
+                work[row, column] = normal[term, free[column]]
+            work[row, row] *= 1 + pull
+            aim = normal[term, TERMS] - held * normal[term, CALLING]
+            work[row, size] = aim + pull * normal[term, term] * prior[term]
+        _eliminate(work, size)
         for row in range(TERMS):
-            is_free = choice >> row & 1
-            for column in range(TERMS):
-                work[row, column] = normal[row, column] if is_free and choice >> column & 1 else 0.0
-            work[row, row] = normal[row, row] * (1 + pull) if is_free else 1.0
-            aim = normal[row, TERMS] - held * normal[row, CALLING] + pull * normal[row, row] * prior[row]
-            work[row, TERMS] = aim * is_free
-        _eliminate(work, found)
+            found[free[row]] = work[row, size] if row < size else 0.0
         found[CALLING] += held
         squares[index] = _squares(normal, found)
 
 
 @step
-def _eliminate(work: Floats, found: Floats) -> None:
-    for pivot in range(TERMS):
-        for row in range(pivot + 1, TERMS):
+def _eliminate(work: Floats, size: int) -> None:
+    """The solution takes the place of the right-hand side."""
+    for pivot in range(size):
+        for row in range(pivot + 1, size):
             factor = work[row, pivot] / work[pivot, pivot]
-            for column in range(pivot, TERMS + 1):
+            for column in range(pivot, size + 1):
                 work[row, column] -= factor * work[pivot, column]
-    for row in range(TERMS - 1, -1, -1):
-        rest = work[row, TERMS]
-        for column in range(row + 1, TERMS):
-            rest -= work[row, column] * found[column]
-        found[row] = rest / work[row, row]
+    for row in range(size - 1, -1, -1):
+        for column in range(row + 1, size):
+            work[row, size] -= work[row, column] * work[column, size]
+        work[row, size] /= work[row, row]
 
 
 @step

@@ -49,9 +49,15 @@ def run_stretch(shadow: Record, slots: Floats, world: World) -> int:
             longest = max(longest, shadow.queued + 1)
             offer(shadow, slots, world, message)
             message += 1
-            due = min(max(shadow.call_at, shadow.poll), shadow.attempt_end, shadow.next_leave)
-            if message == count or world.arrivals[message] >= due:
+            if message == count or is_due(shadow, world.arrivals[message]):
                 break
+
+
+@step
+def is_due(shadow: Record, time: float) -> bool:
+    """Whether it must `advance` before it is offered a message at this time."""
+    due = min(max(shadow.call_at, shadow.poll), shadow.attempt_end, shadow.next_leave)
+    return bool(time >= due or not shadow.queued)
 
 
 @step

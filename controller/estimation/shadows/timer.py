@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.estimation.few import mean_and_deviation, total
 from firmware_sim.compiled.arrays import Floats
 
 _KEPT = 24
@@ -19,11 +20,13 @@ class ArrivalTimer:
 
     def add(self, arrivals: Floats, shortest: float) -> None:
         """Shorter gaps are within one reading, such as a message for each of its sensors."""
-        gaps = np.diff(arrivals[-4 * _KEPT :])
+        latest = arrivals[-4 * _KEPT :]
+        gaps = latest[1:] - latest[:-1]
         self._gaps = (self._gaps + gaps[gaps > shortest].tolist())[-_KEPT:]
         usual = sorted(self._gaps)[len(self._gaps) // 2] if self._gaps else 0.0
         regular = [gap for gap in self._gaps if abs(gap - usual) < _REGULAR * usual]
         self.period = self.jitter = 0.0
         if len(regular) >= _LEAST_GAPS and sum(regular) > _MOST_OF_THE_TIME * sum(self._gaps):
-            within = float(gaps[gaps <= shortest].sum()) / max(int((gaps > shortest).sum()), 1)
-            self.period, self.jitter = float(np.mean(regular)) + within, float(np.std(regular)) + within / 2
+            within = total(gaps[gaps <= shortest]) / max(int(np.count_nonzero(gaps > shortest)), 1)
+            mean, deviation = mean_and_deviation(np.array(regular))
+            self.period, self.jitter = mean + within, deviation + within / 2

@@ -99,7 +99,7 @@ def _run(
     _add_costs(prices, costs, shadows, -1.0)
     for message in range(len(w) + 1):
         time = world.arrivals[message] if message < len(w) else world.polls.end
-        _advance_all(state, shadows, slots, world, time)
+        _advance_all(state, shadows, slots, world, time, message == len(w))
         if message == len(w):
             break
         if twin.queued == 0 and interval:
@@ -127,11 +127,14 @@ def _hold(probe: Record, index: int, w: float, theta: float, batch: float, w_ste
 
 
 @step
-def _advance_all(state: Record, shadows: Records, slots: Floats, world: World, until: float) -> None:
+def _advance_all(
+    state: Record, shadows: Records, slots: Floats, world: World, until: float, is_end: bool
+) -> None:
     if state.timer_end <= until:
         start_phantom(state, shadows, slots, world)
     for index in range(len(shadows) if state.interval else PROBES):
-        if is_in_use(state, index):
+        # Phantoms are compared with the twin along the way, which needs them all at the same time.
+        if is_in_use(state, index) and (is_end or state.interval or rules.is_due(shadows[index], until)):
             rules.advance(shadows[index], slots, world, until)
     if state.interval:
         retire_empty_phantoms(state, shadows)

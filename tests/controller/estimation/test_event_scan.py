@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from controller.engine.event_scan import scanned_rows
+from controller.estimation.ledger.event_scan import scanned_rows
 from tests.fuzz.plain_events import SEEDS, check
 
 PIECES = [
