@@ -7,10 +7,14 @@ from controller.estimation.ledger.learned_rules import LearnedRules
 from controller.estimation.ledger.stretch import Books, Stretch
 from controller.estimation.link_fit import LinkFit
 from controller.estimation.polls.receiver_log import ReceiverLog
+from controller.estimation.polls.schedule import with_list
 from controller.estimation.polls.source import PollSource
 from controller.estimation.radio.model import RadioModel
 from controller.estimation.shadows.world import World, draw_leaves
 from controller.settings.node import NodeSettings
+
+# For each message.
+_LISTED_POLLS = 4
 
 
 class WorldFit(NamedTuple):
@@ -27,6 +31,7 @@ class WorldFit(NamedTuple):
         ttl, arrivals, seconds = self.settings.ttl, stretch.arrivals.times, recent.buffered or inf
         leaving = ttl, 0.0 if ttl else recent.expired / seconds, recent.moved / seconds
         polls = self.polls.with_waits(self.polls.schedule(stretch, receiver, rethink), stretch.marks)
+        polls = with_list(polls, self.polls.fit.interval, _LISTED_POLLS * len(arrivals))
         link = self.link.chances()
         if not self.link.is_perfect:
             link = self.rules.with_crowding(link)

@@ -10,7 +10,7 @@ import motetune
 from controller.daemon.platforms import need_posix
 from controller.errors import InputError
 from motetune.cli.flags import AsJson, Config, Plot, keywords
-from motetune.cli.lean_imports import forgo_linear_algebra
+from motetune.cli.lean_imports import forgo_linear_algebra, import_for_good
 
 
 class _Subject(StrEnum):
@@ -48,6 +48,7 @@ def replay(
 ) -> None:
     """Run a recorded log through the engine, and show what it would have done."""
     forgo_linear_algebra()
+    import_for_good("motetune.studies.replay.study")
     from motetune.cli.node_table import as_recorded, nodes_text, refusals
     from motetune.cli.output import remarks, show
 

@@ -1,6 +1,7 @@
 """All the polls of a stretch: those that are known, and those filled in between them.
 
 Filled-in polls are computed when a shadow asks, so a silence of years costs no more than a short one.
+Where they are few, they are listed beforehand.
 """
 
 from typing import NamedTuple
@@ -9,11 +10,12 @@ import numpy as np
 
 from firmware_sim.compiled import keyed_random
 from firmware_sim.compiled.arrays import Floats
-from firmware_sim.compiled.jit import step
+from firmware_sim.compiled.jit import hot_kernel, step
 
-_NO_WAITS: Floats = np.empty(0)
+_NONE: Floats = np.empty(0)
 # A call this near to a real one, as a share of the usual wait, waits as long as that did.
 _SAME_CALL = 0.25
+_PARTS_PER_POLL = 2
 
 
 class Schedule(NamedTuple):
@@ -26,13 +28,49 @@ class Schedule(NamedTuple):
     """When the node called. It would have caught a poll then, so none is filled in."""
     start: float
     end: float
-    waits: Floats = _NO_WAITS
+    waits: Floats = _NONE
     """Ascending. If there are any, the link has no polls: each call draws one of these."""
+    listed: Floats = _NONE
+    """If there are any: the first two polls from the start of each equal part of the stretch on."""
+
+
+def with_list(schedule: Schedule, interval: float, most: int) -> Schedule:
+    """The same polls, looked up ahead for the dozens of shadows that will ask, unless they are too many."""
+    parts = _PARTS_PER_POLL * (schedule.end - schedule.start) / interval
+    if not 0 < parts < _PARTS_PER_POLL * most or len(schedule.waits):
+        return schedule
+    _list(schedule, listed := np.empty(2 * int(parts) + 2))
+    return Schedule(*schedule[:-1], listed)
+
+
+@hot_kernel
+def _list(schedule: Schedule, listed: Floats) -> None:
+    parts, poll, following = len(listed) // 2, -np.inf, -np.inf
+    for part in range(parts):
+        # A little early, lest rounding put a time of this part before it.
+        begins = schedule.start + (part - 1e-6) * (schedule.end - schedule.start) / parts
+        while poll < begins:
+            poll = following
+            if poll < np.inf:
+                following = _find_poll(schedule, np.nextafter(poll, np.inf))
+        listed[2 * part], listed[2 * part + 1] = poll, following
 
 
 @step
 def next_poll(schedule: Schedule, time: float) -> float:
     """The stretch's first poll at or after `time`, or infinity."""
+    parts = len(schedule.listed) // 2
+    place = (time - schedule.start) * (parts / (schedule.end - schedule.start))
+    if 0 <= place < parts:
+        first = 2 * int(place)
+        poll = schedule.listed[first + (schedule.listed[first] < time)]
+        if poll >= time:
+            return float(poll)
+    return _find_poll(schedule, time)
+
+
+@step
+def _find_poll(schedule: Schedule, time: float) -> float:
     time = max(time, np.nextafter(schedule.start, np.inf))
     span = _count_below(schedule.known, time) - 1
     before, after, fill = schedule.known[span], schedule.known[span + 1], schedule.fill[span]
