@@ -7,34 +7,31 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from controller.daemon.logs import log
 from controller.engine import warm_up
-
-# Loading from the cache takes less than the first, and even on a slow machine than the second.
-_HELP_SECONDS, _NOTICE_SECONDS = 1.0, 3.0
+from firmware_sim.compiled.jit import when_compiling
 
 
 async def compile_kernels() -> None:
     # Not the loop's executor, which would hold up a stop until the compiler is done.
     compiler = threading.Thread(target=warm_up.warm_up, name="compiler", daemon=True)
-    compiler.start()
-    if not await _ends(compiler, _HELP_SECONDS):
+    is_needed = threading.Event()
+    with when_compiling(is_needed.set):
+        compiler.start()
+        await _until(lambda: is_needed.is_set() or not compiler.is_alive())
+    if compiler.is_alive():
         with _second_compiler():
-            if not await _ends(compiler, _NOTICE_SECONDS - _HELP_SECONDS):
-                log.warning("compiling the estimators; this takes about 20 seconds, the first time only")
-            await _ends(compiler, float("inf"))
+            log.warning("compiling the estimators; this takes about 20 seconds, the first time only")
+            await _until(lambda: not compiler.is_alive())
     # The compiler leaves a great many objects, which each full collection would stop to look at.
     gc.freeze()
 
 
-async def _ends(thread: threading.Thread, seconds: float) -> bool:
-    loop = asyncio.get_running_loop()
-    until = loop.time() + seconds
-    while thread.is_alive() and loop.time() < until:  # noqa: ASYNC110
+async def _until(condition: Callable[[], bool]) -> None:
+    while not condition():  # noqa: ASYNC110
         await asyncio.sleep(0.02)
-    return not thread.is_alive()
 
 
 @contextlib.contextmanager

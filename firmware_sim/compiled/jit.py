@@ -1,9 +1,11 @@
 """The kinds of compiled function that the controller and the emulator use."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from firmware_sim.compiled.arrays import Record
@@ -54,6 +56,19 @@ def local_copy(_context: Any, record: Record) -> Record:
         return copy
 
     return record(record), generate
+
+
+def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[None]:
+    """Within it, `callback` is called for each function that the cache does not have."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _event: object) -> None:
+            callback()
+
+        def on_end(self, _event: object) -> None:
+            pass
+
+    return cast(AbstractContextManager[None], event.install_listener("numba:compile", Listener()))
 
 
 def _compile(function: Function, **options: Any) -> Function:

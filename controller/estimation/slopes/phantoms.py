@@ -33,9 +33,8 @@ def is_in_use(state: Record, index: int) -> bool:
 
 @step
 def start_phantom(state: Record, shadows: Records, slots: Floats, world: World) -> None:
-    """What if a poll had come just as the timer ended?"""
+    """What if a poll had come just as the timer ended? All have advanced to then."""
     now, state.timer_end = state.timer_end, np.inf
-    rules.advance(shadows[TWIN], slots, world, now)
     if shadows[TWIN]["queued"] == 0:
         return
     phantom = 0
@@ -44,7 +43,6 @@ def start_phantom(state: Record, shadows: Records, slots: Floats, world: World) 
             phantom = other
     if state.weight[phantom]:
         state.cut += state.weight[phantom]
-        rules.advance(shadows[PROBES + phantom], slots, world, now)
         _settle(state, shadows, phantom)
     rules.copy(shadows, slots, TWIN, PROBES + phantom)
     rules.catch(shadows[PROBES + phantom], world)

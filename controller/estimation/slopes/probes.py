@@ -130,12 +130,20 @@ def _hold(probe: Record, index: int, w: float, theta: float, batch: float, w_ste
 def _advance_all(
     state: Record, shadows: Records, slots: Floats, world: World, until: float, is_end: bool
 ) -> None:
-    if state.timer_end <= until:
+    while True:
+        # One call of `advance` serves both stops, since each is compiled anew.
+        timer_ends = state.timer_end <= until
+        for index in range(len(shadows) if state.interval else PROBES):
+            # Phantoms are compared with the twin along the way, which needs them all at the same time.
+            if timer_ends:
+                must_move = index == TWIN or index >= PROBES
+            else:
+                must_move = is_end or state.interval > 0 or rules.is_due(shadows[index], until)
+            if must_move and is_in_use(state, index):
+                rules.advance(shadows[index], slots, world, min(state.timer_end, until))
+        if not timer_ends:
+            break
         start_phantom(state, shadows, slots, world)
-    for index in range(len(shadows) if state.interval else PROBES):
-        # Phantoms are compared with the twin along the way, which needs them all at the same time.
-        if is_in_use(state, index) and (is_end or state.interval or rules.is_due(shadows[index], until)):
-            rules.advance(shadows[index], slots, world, until)
     if state.interval:
         retire_empty_phantoms(state, shadows)
 
