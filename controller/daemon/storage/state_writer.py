@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -14,6 +15,7 @@ from controller.errors import InputError
 
 Result = TypeVar("Result")
 _RETRY_SECONDS = 2.0
+_CHECKPOINTS_A_SECOND = 5
 
 
 class StateWriter:
@@ -27,6 +29,8 @@ class StateWriter:
         self._wanted = asyncio.Event()
         self._writing = asyncio.Lock()
         self._is_all_in_the_file = True
+        self._checkpoints: deque[float] = deque(maxlen=_CHECKPOINTS_A_SECOND)
+        self._reminder: asyncio.TimerHandle | None = None
 
     def keep(self, record: NodeRecord, is_new_push: bool, is_urgent: bool) -> None:
         """What is not urgent, such as an acknowledgement, waits for the next write, to spare the card."""
@@ -76,7 +80,7 @@ class StateWriter:
             self._is_all_in_the_file &= not changes
             # A push that waits goes first, and its own write comes back here.
             if not (self._is_all_in_the_file or self._answers):
-                self._is_all_in_the_file = await self._on_disk(self._store.checkpoint)
+                await self._checkpoint()
             return True
 
     async def history(self, node: str) -> list[dict[str, object]]:
@@ -87,6 +91,17 @@ class StateWriter:
 
     def close(self) -> None:
         self._disk.shutdown()
+
+    async def _checkpoint(self) -> None:
+        """At once, unless pushes come so fast that one may as well serve several."""
+        loop, latest = asyncio.get_running_loop(), self._checkpoints
+        if len(latest) < _CHECKPOINTS_A_SECOND or loop.time() >= latest[0] + 1:
+            latest.append(loop.time())
+            self._is_all_in_the_file = await self._on_disk(self._store.checkpoint)
+            return
+        if self._reminder:
+            self._reminder.cancel()
+        self._reminder = loop.call_at(latest[0] + 1, self._wanted.set)
 
     async def _on_disk(self, job: Callable[[], Result]) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._disk, job)

@@ -27,6 +27,9 @@ class _ReadAhead:
     def __init__(self, paho: Any) -> None:
         self._receive, self._read_packet = paho._sock_recv, paho.loop_read
         paho._sock_recv, paho.loop_read = self._take, self._read_packets
+        # No callback is ever set for a topic. Looking for one leaves a cycle of garbage for each message.
+        with contextlib.suppress(AttributeError):
+            paho._on_message_filtered.iter_match = lambda _topic: ()
         self._paho = paho
         self._data, self._taken = b"", 0
         self._allowance = _CHUNK_BYTES

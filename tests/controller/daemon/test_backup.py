@@ -10,13 +10,16 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from benchmarks.programs import PATIENCE
+from benchmarks.programs import PATIENCE, wait_for
 from controller.daemon.dispatcher import Dispatcher
 from controller.daemon.housekeeping import save_wait
 from controller.daemon.storage.backup import back_up
 from controller.daemon.storage.counter_marks import CounterMarks
 from controller.daemon.storage.state_file import inspect, log_of
+from controller.daemon.storage.state_writer import StateWriter
 from controller.daemon.storage.store import Changes, Store, stored_records
+from controller.engine.encodings import Form
+from controller.engine.node_record import NodeRecord, Route
 from controller.errors import InputError
 from controller.settings.site import Limits, settings_from
 from firmware_sim.topics import EVENTS, Topic
@@ -50,6 +53,24 @@ def test_a_plain_copy_of_a_running_daemons_file_holds_its_nodes(mosquitto, start
     mosquitto.first_message("motetune/lab/node/node/params")
     daemon.wait_for(lambda: not log_of(state).stat().st_size)
     assert stored_records(shutil.copy(state, tmp_path / "copy"))["node"].wanted.w == 1
+
+
+async def test_a_run_of_pushes_shares_its_checkpoints_and_ends_with_one(tmp_path):
+    state = tmp_path / "lab.sqlite3"
+    record = NodeRecord("a", Route("mqtt", Form()), Params(0, 1.0, 1), Params(0, 0.0, 1), True, "why")
+    with closing(Store(state)) as store, closing(StateWriter(store, print)) as writer:
+        running, logged = asyncio.create_task(writer.run()), []
+        for version in range(1, 1000):
+            writer.keep(replace(record, wanted=Params(version, 1.0, 1)), True, is_urgent=False)
+            assert await writer.write()
+            logged.append(bool(log_of(state).stat().st_size))
+            if logged[-1]:
+                break
+        assert logged[:5] == [False] * 5
+        assert logged[-1]
+        await asyncio.to_thread(wait_for, lambda: not log_of(state).stat().st_size)
+        running.cancel()
+        assert stored_records(shutil.copy(state, tmp_path / "copy"))[record.node].wanted.version == version
 
 
 @pytest.fixture
