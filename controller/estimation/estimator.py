@@ -152,7 +152,8 @@ class Estimator:
         own_cost, is_drifting = self._run_bank(surface, world, stretch)
         is_fleeting = surface.since_whole <= sample.messages or self._phase.memory < _SHORT_MEMORY
         is_news = self._pace.add(sample.real_cost, sample.messages, not (has_moved or is_fleeting), rethink)
-        self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age, self.radio.may_understate))
+        is_in_doubt = self._pace.is_calm and self.radio.may_understate
+        self.ledger.allow_stretches_of(self._pace.longest_stretch(stretch.age, is_in_doubt))
         self.recent.add(books, sample.slope_w, sample.messages)
         if has_moved:
             self.recent.follow_change(previous, held, fit.interval)

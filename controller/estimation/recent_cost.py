@@ -34,7 +34,7 @@ class Recent:
 
     def add(self, books: Books, slope_total: float, slope_messages: int) -> None:
         keep = exp(-books.offered / MEMORY_MESSAGES)
-        self._books = keep * self._books + np.array(books)
+        self._books = keep * self._books + np.fromiter(books, float, len(books))
         if remaining := self._remains.item(0):
             self._remains = self._remains * max(1 - books.offered / remaining, 0.0)
         self._slope_total = keep * self._slope_total + slope_total

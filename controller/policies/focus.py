@@ -70,7 +70,7 @@ class Focus:
         assert surface is not None
         hopeful = bounds.shadows(surface.grid) & (limits.strain(surface, settings, -_HOPE) <= 1)
         if settings.guards_loss:
-            loss = surface.split.loss
+            loss = surface.risks[0]
             hopeful &= loss <= loss[surface.place_of(self._estimator.own)] + _HOPELESS_LOSS
         return hopeful
 

@@ -16,22 +16,21 @@ _PROVING_VISITS = 5
 
 def strain(surface: Surface, settings: NodeSettings, margin: float) -> Floats:
     """For each shadow, the share of its tighter limit that it uses, `margin` standard errors up."""
-    split, messages = surface.split, surface.messages
-    used = np.zeros(len(split.loss))
+    (loss, late), messages = surface.risks, surface.messages
+    used = np.zeros(len(loss))
     if settings.max_delay is not None:
-        late = _upper(split.late, messages, margin) / np.maximum(1 - split.loss, 1 / messages)
+        late = _upper(late, messages, margin) / np.maximum(1 - loss, 1 / messages)
         used = _without_needless_drops(late, surface.grid, surface.settings) / _LATE_SHARE
     if settings.max_loss is not None:
-        used = np.maximum(used, _upper(split.loss, messages, margin) / max(settings.max_loss, 1e-9))
+        used = np.maximum(used, _upper(loss, messages, margin) / max(settings.max_loss, 1e-9))
     return used
 
 
 def without_unproven(surface: Surface, allowed: Flags, wait: float) -> Flags:
     """A timer that ends close to max_delay seems harmless until it has ended a few times."""
-    is_close = np.tile(
-        surface.grid.w + 2 * wait > (surface.settings.max_delay or np.inf), len(surface.grid.theta)
-    )
-    proven = allowed & ~(is_close & (surface.visits * surface.messages < _PROVING_VISITS))
+    is_close = surface.grid.w + 2 * wait > (surface.settings.max_delay or np.inf)
+    is_untried = (surface.visits * surface.messages < _PROVING_VISITS).reshape(-1, len(is_close))
+    proven = allowed & ~(is_close & is_untried).ravel()
     return proven if np.count_nonzero(proven) else allowed
 
 

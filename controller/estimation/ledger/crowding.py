@@ -3,12 +3,16 @@
 A link with one chance for all attempts would make long batches look cheaper than they are.
 """
 
+from math import sqrt
+from operator import add
+
 import numpy as np
 
 from firmware_sim.compiled.arrays import Floats, Record
 from firmware_sim.compiled.jit import step
 
 _PLACES = 64
+_POWERS_OF_PLACES = np.vander(np.arange(_PLACES, dtype=float), 3, increasing=True)
 # All counts are halved after so many attempts.
 _MEMORY_ATTEMPTS = 4000
 # Standard errors of the trend. It is tested after every stretch, and a few failures are far from normal.
@@ -35,22 +39,23 @@ def note_attempt(state: Record, delivered: bool) -> None:
 
 def chances_by_place(outcomes: Floats, link: Floats) -> Floats:
     """`link`, with a row for each later attempt of a visit if those clearly fail more and more."""
-    failures, attempts = outcomes[0], outcomes[0] + outcomes[1]
-    if not _rises_clearly(failures, attempts):
+    if not _rises_clearly(outcomes):
         return link
+    failures, attempts = outcomes[0], outcomes[0] + outcomes[1]
     chances = np.tile(link[0], (_PLACES, 1))
     chances[:, 1] = 1 - _rising_shares(failures.tolist(), attempts.tolist())
     chances[0], chances[1] = chances[1], link[1]
     return chances
 
 
-def _rises_clearly(failures: Floats, attempts: Floats) -> bool:
+def _rises_clearly(outcomes: Floats) -> bool:
     """The Cochran-Armitage test for a trend."""
-    if (failed := failures.sum()) < _LEAST_FAILURES:
+    of_failures, of_successes = outcomes.dot(_POWERS_OF_PLACES).tolist()
+    if (failed := of_failures[0]) < _LEAST_FAILURES:
         return False
-    places, share = np.arange(_PLACES), failed / attempts.sum()
-    offsets = places - places @ attempts / attempts.sum()
-    return bool(offsets @ failures > _CLEAR * np.sqrt(share * (1 - share) * (offsets**2 @ attempts)) > 0)
+    attempts, places, squares = map(add, of_failures, of_successes)
+    share, spread = failed / attempts, max(squares - places * places / attempts, 0.0)
+    return bool(of_failures[1] - share * places > _CLEAR * sqrt(share * (1 - share) * spread) > 0)
 
 
 def _rising_shares(failures: list[float], attempts: list[float]) -> Floats:

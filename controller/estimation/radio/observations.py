@@ -3,6 +3,7 @@
 Terms can often be told apart only by comparing two W. So older sizes fade, but are never dropped.
 """
 
+import functools
 from math import log
 
 import numpy as np
@@ -23,8 +24,10 @@ _MOST_VISITS = 8
 _SETTLED_VISITS = 32
 _MEMORY = 300
 _LEAST_WEIGHT = 0.05
+_ONES = np.ones(_ROWS, np.float32)
 
 
+@functools.lru_cache(4096)
 def size_of(w: float) -> int:
     return max(round(log(w, _SIZE_RATIO)), _NO_WAIT) if w else _NO_WAIT
 
@@ -51,8 +54,8 @@ class Observations:
         return int(min(2 ** (self.in_a_row // _SHORT_ONES), _MOST_VISITS))
 
     def per_visit(self, column: int) -> float:
-        visits = self.rows[:, counter.FIRST_COUNT : counter.WIDTH].sum()
-        return float(self.rows[:, column].sum() / max(visits, 1.0))
+        totals = _ONES[: len(self.rows)].dot(self.rows).tolist()
+        return float(totals[column] / max(sum(totals[counter.FIRST_COUNT : counter.WIDTH]), 1.0))
 
     def freshness(self) -> Floats:
         ages = self.rows[-1, NUMBER] - self.rows[:, NUMBER].astype(float)

@@ -80,10 +80,13 @@ class Surface:
     @property
     def split(self) -> Split:
         messages = max(self.messages, 1.0)
-        delay, _, loss, *late = self._totals / messages
-        return Split(
-            delay, self._radio(self.prices) / messages, loss, late[0] if late else np.zeros(len(loss))
-        )
+        return Split(self._totals[rows.BUFFERED] / messages, self._radio(self.prices) / messages, *self.risks)
+
+    @property
+    def risks(self) -> tuple[Floats, Floats]:
+        """The last two of `split`."""
+        shares = self._totals[rows.LOST :] / max(self.messages, 1.0)
+        return shares[0], shares[1] if len(shares) > 1 else np.zeros(shares.shape[1])
 
     @property
     def visits(self) -> Floats:
