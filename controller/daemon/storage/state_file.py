@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import quote
@@ -80,6 +81,14 @@ def read_only(path: Path) -> sqlite3.Connection:
 
 def log_of(path: Path) -> Path:
     return path.with_name(f"{path.name}-wal")
+
+
+def unlock_side_files(path: Path) -> None:
+    """SQLite gives them the file's mode when it makes them, so they stay read-only when it no longer is."""
+    for side in (log_of(path), path.with_name(f"{path.name}-shm")):
+        with explaining(side), contextlib.suppress(FileNotFoundError):
+            if path.stat().st_mode & stat.S_IWUSR and not (mode := side.stat().st_mode) & stat.S_IWUSR:
+                side.chmod(mode | stat.S_IWUSR)
 
 
 def has_stale_log(path: Path) -> bool:

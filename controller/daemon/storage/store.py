@@ -17,6 +17,7 @@ from controller.daemon.storage.state_file import (
     inspect,
     log_of,
     read_only,
+    unlock_side_files,
     upgrade,
 )
 from controller.engine.node_record import NodeRecord, Route
@@ -72,6 +73,7 @@ class Store:
             opened.enter_context(lock.holding(path))
             # A clean stop removes the log.
             self.is_new, self.follows_a_crash = not path.exists(), log_of(path).exists()
+            unlock_side_files(path)
             inspect(path)
             if has_stale_log(path):
                 log_of(path).replace(f"{log_of(path)}.stale")

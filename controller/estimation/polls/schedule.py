@@ -37,7 +37,8 @@ class Schedule(NamedTuple):
 def with_list(schedule: Schedule, interval: float, most: int) -> Schedule:
     """The same polls, looked up ahead for the dozens of shadows that will ask, unless they are too many."""
     parts = _PARTS_PER_POLL * (schedule.end - schedule.start) / interval
-    if not 0 < parts < _PARTS_PER_POLL * most or len(schedule.waits):
+    # Across 0, rounding would hold the listing to steps of the smallest float. A tape starts there.
+    if not 0 < parts < _PARTS_PER_POLL * most or len(schedule.waits) or schedule.known[0] < 0:
         return schedule
     _list(schedule, listed := np.empty(2 * int(parts) + 2))
     return Schedule(*schedule[:-1], listed)

@@ -95,6 +95,18 @@ def test_the_log_of_a_crash_does_not_spoil_a_restore(config, tmp_path):
         assert {stored.record.node: stored.record for stored in store.read()} == nodes
 
 
+def test_a_file_that_was_read_only_leaves_no_side_file_that_still_is(config, tmp_path):
+    state = tmp_path / "state" / "lab.sqlite3"
+    Store(state).close()
+    state.chmod(0o444)
+    inspect(state)
+    state.chmod(0o644)
+    index = state.with_name(f"{state.name}-shm")
+    assert not index.stat().st_mode & 0o200
+    with closing(Store(state)):
+        assert index.stat().st_mode & log_of(state).stat().st_mode & 0o200
+
+
 def test_a_reader_holds_up_no_write_and_its_checkpoint_is_made_later(config, tmp_path):
     state = tmp_path / "state" / "lab.sqlite3"
     with closing(Store(state)) as store:

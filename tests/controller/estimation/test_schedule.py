@@ -39,6 +39,6 @@ def test_listing_changes_no_poll(fill, start, interval):
     assert np.array_equal(polls_at(listed, times), polls_at(plain, times))
 
 
-def test_a_long_silence_is_not_listed():
-    plain = stretch(0.7, 0.0)._replace(end=1e9)
+@pytest.mark.parametrize("plain", [stretch(0.7, 0.0)._replace(end=1e9), stretch(0.7, -4.2)])
+def test_a_long_silence_and_a_stretch_across_zero_are_not_listed(plain):
     assert with_list(plain, 0.7, 1000) is plain
