@@ -43,13 +43,13 @@ def _scan(text: bytes, rows: Floats) -> int:
     if len(text) < _SHORTEST_EVENT or text[0] != _OPEN_LIST or text[len(text) - 1] != _CLOSE_LIST:
         return _NONE
     at, count, latest = 0, 0, 0.0
-    while text[at] != _CLOSE_LIST:
+    while _byte(text, at) != _CLOSE_LIST:
         at, time, code = _event(text, _next(text, at))
         if not latest <= time or np.isnan(code):
             return _NONE
         rows[count, 0], rows[count, 1], latest = time, code, time
         at, count = _next(text, at), count + 1
-        if text[at] != _COMMA and text[at] != _CLOSE_LIST:
+        if _byte(text, at) != _COMMA and _byte(text, at) != _CLOSE_LIST:
             return _NONE
     return count
 
@@ -58,10 +58,10 @@ def _scan(text: bytes, rows: Floats) -> int:
 def _event(text: bytes, at: int) -> tuple[int, float, float]:
     """Where it ends, its time and its code. One of those is NaN unless it is plain."""
     time, number, on, kind, why, ok = np.nan, codes.UNNUMBERED, np.nan, _NONE, _NONE, _NONE
-    is_plain = text[at] == _OPEN
+    is_plain = _byte(text, at) == _OPEN
     while is_plain:
         at, key = _string(text, _next(text, at))
-        if key == _NONE or text[at] != _COLON:
+        if key == _NONE or _byte(text, at) != _COLON:
             break
         at = _next(text, at)
         if key in (_T, _ON, _N):
@@ -76,9 +76,9 @@ def _event(text: bytes, at: int) -> tuple[int, float, float]:
             at, word = _string(text, at)
             kind, why = word if key == _E else kind, word if key == _WHY else why
             is_plain = word != _NONE and key in (_E, _WHY)
-        if is_plain and text[at] == _CLOSE:
+        if is_plain and _byte(text, at) == _CLOSE:
             return at, time, _code(kind, why, ok, number, on)
-        is_plain &= text[at] == _COMMA
+        is_plain &= _byte(text, at) == _COMMA
     return at, np.nan, np.nan
 
 
@@ -100,26 +100,32 @@ def _code(kind: int, why: int, ok: int, number: float, on: float) -> float:
 
 
 @step
+def _byte(text: bytes, at: int) -> int:
+    """An unsigned index spares each read the test for one that counts from the end."""
+    return text[np.uint64(at)]
+
+
+@step
 def _next(text: bytes, at: int) -> int:
     at += 1
-    while text[at] == _SPACE:
+    while _byte(text, at) == _SPACE:
         at += 1
     return at
 
 
 @step
 def _string(text: bytes, at: int) -> tuple[int, int]:
-    if text[at] != _QUOTE:
+    if _byte(text, at) != _QUOTE:
         return at, _NONE
     at, word = _letters(text, at + 1)
-    return (at + 1, word) if text[at] == _QUOTE else (at, _NONE)
+    return (at + 1, word) if _byte(text, at) == _QUOTE else (at, _NONE)
 
 
 @step
 def _letters(text: bytes, at: int) -> tuple[int, int]:
     start, word = at, 0
-    while _A <= text[at] <= _Z:
-        word, at = word << 8 | text[at], at + 1
+    while _A <= _byte(text, at) <= _Z:
+        word, at = word << 8 | _byte(text, at), at + 1
     return at, word if at - start <= _LONGEST_WORD else _NONE
 
 
@@ -127,11 +133,11 @@ def _letters(text: bytes, at: int) -> tuple[int, int]:
 def _number(text: bytes, at: int) -> tuple[int, float, bool]:
     """NaN if it has a sign or too many digits. It ends before any exponent."""
     start, point, digits = at, _NONE, 0
-    while _ZERO <= text[at] <= _ZERO + 9 or text[at] == _POINT:
-        if text[at] == _POINT:
+    while _ZERO <= _byte(text, at) <= _ZERO + 9 or _byte(text, at) == _POINT:
+        if _byte(text, at) == _POINT:
             point = at
         else:
-            digits = 10 * digits + text[at] - _ZERO
+            digits = 10 * digits + _byte(text, at) - _ZERO
         at += 1
     if not 0 < at - start - (point != _NONE) <= _MOST_DIGITS:
         return at, np.nan, False
